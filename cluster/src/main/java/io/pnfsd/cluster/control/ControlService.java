@@ -1,0 +1,108 @@
+package io.pnfsd.cluster.control;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.nfs.rpc.Call;
+import io.pnfsd.nfs.rpc.Network;
+import io.pnfsd.nfs.rpc.RpcConnection;
+import io.pnfsd.nfs.rpc.RpcProgram;
+import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nrv.server.NrvServer;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.Executor;
+import org.dcache.oncrpc4j.rpc.RpcCall;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Serves control calls, on worker threads, over connections that have proved the secret. */
+public final class ControlService implements RpcProgram {
+    /** Does one call. The message of an {@code IOException} goes back to the caller. */
+    public interface Handler<A, R> {
+        R handle(A argument, RpcConnection caller) throws IOException;
+    }
+
+    private record Route<A, R>(ControlCall<A, R> call, Handler<A, R> handler) {
+        void run(Call request) throws IOException {
+            R result = handler.handle(call.argument().decoder().apply(request.arguments()), request.connection());
+            call.result().encoder().accept(result, request.result().putBoolean(true));
+        }
+    }
+
+    static final int PROGRAM = 0x20504e46;
+    static final int VERSION = 1;
+
+    private static final Logger LOG = LoggerFactory.getLogger(ControlService.class);
+
+    private final Executor workers;
+    private final Map<Integer, Route<?, ?>> routes = new ConcurrentHashMap<>();
+
+    public ControlService(Executor workers) {
+        this.workers = workers;
+    }
+
+    /** The port of a node's control calls, given its NFS port. */
+    public static int portFor(int nfsPort) {
+        return nfsPort + 1;
+    }
+
+    /** Connects to a node that listens with the same {@code key}. {@code calledBack} serves that node's own calls. */
+    public static RpcConnection dial(
+            Network network, InetSocketAddress address, byte[] key, @Nullable ControlService calledBack)
+            throws IOException {
+        Authenticator authenticator = new Authenticator(key, true);
+        RpcConnection connection = network.connect(address, 0, calledBack, List.of(authenticator));
+        authenticator.awaitGreeting();
+        return connection;
+    }
+
+    @CanIgnoreReturnValue
+    public InetSocketAddress listen(Network network, InetSocketAddress address, byte[] key) throws IOException {
+        return network.listen(address, this, () -> List.of(new Authenticator(key, false)));
+    }
+
+    /** Like {@link #listen}, on a port that also takes NRV connections. */
+    public void listenBeside(NrvServer nrv, Network network, InetSocketAddress address, byte[] key) throws IOException {
+        network.listenShared(address, this, () -> List.of(new Authenticator(key, false)), nrv::accept);
+    }
+
+    @CanIgnoreReturnValue
+    public <A, R> ControlService on(ControlCall<A, R> call, Handler<A, R> handler) {
+        routes.put(call.number(), new Route<>(call, handler));
+        return this;
+    }
+
+    @Override
+    public int number() {
+        return PROGRAM;
+    }
+
+    @Override
+    public int version() {
+        return VERSION;
+    }
+
+    @Override
+    public void serve(Call call) {
+        Route<?, ?> route = routes.get(call.procedure());
+        if (route == null) {
+            call.fail(RpcCall::failProcedureUnavailable);
+            return;
+        }
+        workers.execute(() -> {
+            try {
+                route.run(call);
+            } catch (IOException | RuntimeException e) {
+                if (!(e instanceof IOException || e instanceof NfsException)) {
+                    LOG.error("control call {} failed", call.procedure(), e);
+                }
+                call.result().rewind(Call.RESULT_OFFSET);
+                call.result().putBoolean(false).putString(String.valueOf(e.getMessage()));
+            }
+            call.succeed();
+        });
+    }
+}

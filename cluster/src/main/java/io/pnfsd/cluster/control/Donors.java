@@ -1,0 +1,40 @@
+package io.pnfsd.cluster.control;
+
+import io.pnfsd.nfs.wire.DataFileId;
+import io.pnfsd.nfs.xdr.XdrIn;
+import io.pnfsd.nfs.xdr.XdrOut;
+import java.util.List;
+
+/**
+ * The replicas that another fetches its ABSENT blocks from. Any one of a column will do, and a column that has none is
+ * all holes.
+ *
+ * @param unitBytes with {@code width}, how the donors cut the file into columns, which need not be how the taker does
+ * @param usedBytes about how much of what the taker is to get is not holes
+ */
+public record Donors(int unitBytes, int width, long usedBytes, List<Donor> all) {
+    /**
+     * One replica. Past its end are holes.
+     *
+     * @param resetEpoch the reset that it must have applied before it is read
+     * @param leastLength if it is shorter, then it is damaged, or the taker has yet to hear of a truncation
+     */
+    public record Donor(int server, DataFileId dataFile, long resetEpoch, long leastLength) {
+        static Donor decode(XdrIn in) {
+            return new Donor(in.getInt(), DataFileId.decode(in), in.getLong(), in.getLong());
+        }
+
+        void encode(XdrOut out) {
+            dataFile.encode(out.putInt(server));
+            out.putLong(resetEpoch).putLong(leastLength);
+        }
+    }
+
+    public static Donors decode(XdrIn in) {
+        return new Donors(in.getInt(), in.getInt(), in.getLong(), in.getList(DataCalls.MAX_BATCH, Donor::decode));
+    }
+
+    public void encode(XdrOut out) {
+        out.putInt(unitBytes).putInt(width).putLong(usedBytes).putList(all, Donor::encode);
+    }
+}

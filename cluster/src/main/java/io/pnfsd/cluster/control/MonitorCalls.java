@@ -1,0 +1,57 @@
+package io.pnfsd.cluster.control;
+
+import io.pnfsd.cluster.identity.Secret;
+import java.time.Duration;
+import java.util.List;
+
+/** The calls behind {@code verbose} and the status page. */
+public final class MonitorCalls {
+    /**
+     * What a DS has served since it started.
+     *
+     * @param run differs for each start
+     * @param nanos when, by the DS's own clock
+     */
+    public record Traffic(long run, long nanos, long readBytes, long writtenBytes) {}
+
+    /** {@code untold} names the DSs that have yet to hear of the level. */
+    public record VerbosityChange(int before, int level, List<String> untold) {}
+
+    /** A link to the status page. Its key is derived from the secret at both ends, and never sent. */
+    public record PageLink(String id, long openWithinSeconds, long lastsSeconds) {
+        public byte[] key(Secret secret) {
+            return secret.derive("status page link " + id);
+        }
+    }
+
+    /** What is logged at each level. */
+    public static final List<String> VERBOSITIES = List.of(
+            "changes and failures",
+            "also each mount, refused mount and lost connection",
+            "also each operation that fails",
+            "also every operation, which slows the servers");
+
+    private static final Duration TIMEOUT = Duration.ofSeconds(30);
+
+    /** From a command to the MDS. It takes whether to go up. */
+    public static final ControlCall<Boolean, VerbosityChange> VERBOSE =
+            new ControlCall<>(45, Codec.BOOLEAN, Codec.json(VerbosityChange.class), TIMEOUT);
+
+    /** From a command to the MDS. Its argument is not used. */
+    public static final ControlCall<Boolean, PageLink> PAGE_LINK =
+            new ControlCall<>(46, Codec.BOOLEAN, Codec.json(PageLink.class), TIMEOUT);
+
+    /** From the MDS to each DS, every second. It takes the cluster's verbosity. */
+    public static final ControlCall<Long, Traffic> POLL = new ControlCall<>(
+            47,
+            Codec.LONG,
+            new Codec<>(
+                    (traffic, out) -> out.putLong(traffic.run())
+                            .putLong(traffic.nanos())
+                            .putLong(traffic.readBytes())
+                            .putLong(traffic.writtenBytes()),
+                    in -> new Traffic(in.getLong(), in.getLong(), in.getLong(), in.getLong())),
+            TIMEOUT);
+
+    private MonitorCalls() {}
+}

@@ -1,0 +1,40 @@
+package io.pnfsd.cluster.control;
+
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrIn;
+import io.pnfsd.nfs.xdr.XdrOut;
+
+/** Work on a range of one data file, under a DS handle. It touches only that file's own column. */
+@SuppressWarnings("ArrayRecordComponent")
+public record RangeTask(byte[] handle, Kind kind, long offset, long length) {
+    /** The seeks ignore the length. */
+    public enum Kind {
+        SEEK_DATA,
+        SEEK_HOLE,
+        ALLOCATE,
+        DEALLOCATE
+    }
+
+    /** A seek that finds nothing gives {@code Long.MAX_VALUE}. */
+    public record Outcome(Status status, long offset) {
+        public long offsetOrThrow() {
+            if (status != Status.OK) {
+                throw status.error();
+            }
+            return offset;
+        }
+    }
+
+    static RangeTask decode(XdrIn in) {
+        return new RangeTask(
+                in.getOpaque(Nfs.MAX_HANDLE_BYTES),
+                Kind.valueOf(in.getString(Nfs.MAX_OPAQUE_BYTES)),
+                in.getLong(),
+                in.getLong());
+    }
+
+    void encode(XdrOut out) {
+        out.putOpaque(handle).putString(kind.name()).putLong(offset).putLong(length);
+    }
+}

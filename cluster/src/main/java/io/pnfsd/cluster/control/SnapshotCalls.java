@@ -1,0 +1,57 @@
+package io.pnfsd.cluster.control;
+
+import io.pnfsd.cluster.text.Printable;
+import java.time.Duration;
+import java.util.List;
+
+/** The admin calls about snapshots, clones and shares. The field names of their results are those of {@code --json}. */
+public final class SnapshotCalls {
+    /** A snapshot of the volume at that path. */
+    public record Named(String volume, String name) {
+        /** Reads {@code /VOLUME@NAME}. */
+        public static Named parse(String text) {
+            int at = text.lastIndexOf('@');
+            if (at <= 0 || at == text.length() - 1) {
+                throw new IllegalArgumentException(
+                        "'" + Printable.of(text) + "' names no snapshot; write it as /VOLUME@NAME");
+            }
+            return new Named(text.substring(0, at), text.substring(at + 1));
+        }
+    }
+
+    /** {@code temporary} ones were taken by a restore. {@code heldBy} are those who keep it from being deleted. */
+    public record Described(String name, String created, boolean temporary, List<String> heldBy) {}
+
+    /** Oldest first. */
+    public record Listed(List<Described> snapshots) {}
+
+    /** A new volume, and the snapshot that it starts from. */
+    public record CloneRequest(String volume, Named from) {}
+
+    /** With {@code revoke}, the volume's earlier secrets stop working. */
+    public record ShareRequest(String volume, boolean writable, boolean revoke) {}
+
+    private static final Duration QUICK = Duration.ofMinutes(1);
+
+    /** For how long a sparse volume may fetch its directories, before a snapshot of it is refused. */
+    public static final Duration NAMES_PATIENCE = Duration.ofMinutes(50);
+
+    public static final ControlCall<Named, Described> CREATE =
+            new ControlCall<>(200, Codec.json(Named.class), Codec.json(Described.class), Duration.ofHours(1));
+
+    /** Its result is not used. */
+    public static final ControlCall<Named, Boolean> DELETE =
+            new ControlCall<>(201, Codec.json(Named.class), Codec.BOOLEAN, QUICK);
+
+    public static final ControlCall<String, Listed> LIST =
+            new ControlCall<>(202, Codec.json(String.class), Codec.json(Listed.class), QUICK);
+
+    public static final ControlCall<CloneRequest, AdminCalls.VolumeStatus> CLONE =
+            new ControlCall<>(203, Codec.json(CloneRequest.class), Codec.json(AdminCalls.VolumeStatus.class), QUICK);
+
+    /** The result is sealed with the cluster's secret, as admin calls are not encrypted. */
+    public static final ControlCall<ShareRequest, String> SHARE =
+            new ControlCall<>(204, Codec.json(ShareRequest.class), Codec.json(String.class), QUICK);
+
+    private SnapshotCalls() {}
+}

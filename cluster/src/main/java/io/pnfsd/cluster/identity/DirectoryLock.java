@@ -1,0 +1,57 @@
+package io.pnfsd.cluster.identity;
+
+import static java.nio.file.StandardOpenOption.CREATE;
+import static java.nio.file.StandardOpenOption.WRITE;
+
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.channels.FileChannel;
+import java.nio.file.Path;
+import java.util.HashMap;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/** One server's exclusive hold on a directory. The kernel ends it when the process dies. */
+final class DirectoryLock implements Closeable {
+    static final String FILE = "pnfsd.lock";
+
+    /** Closing any descriptor of a file drops the process's lock on it, so a held file is never opened again. */
+    private static final Map<Path, DirectoryLock> HELD = new HashMap<>();
+
+    private final Path file;
+    private final FileChannel channel;
+
+    private DirectoryLock(Path file, FileChannel channel) {
+        this.file = file;
+        this.channel = channel;
+    }
+
+    /** Returns null if this process or another holds the directory. */
+    static @Nullable DirectoryLock tryAcquire(Path directory) throws IOException {
+        Path file = directory.toRealPath().resolve(FILE);
+        synchronized (HELD) {
+            if (HELD.containsKey(file)) {
+                return null;
+            }
+            FileChannel channel = FileChannel.open(file, CREATE, WRITE);
+            try {
+                if (channel.tryLock() != null) {
+                    HELD.put(file, new DirectoryLock(file, channel));
+                }
+                return HELD.get(file);
+            } finally {
+                if (!HELD.containsKey(file)) {
+                    channel.close();
+                }
+            }
+        }
+    }
+
+    @Override
+    public void close() throws IOException {
+        synchronized (HELD) {
+            HELD.remove(file, this);
+            channel.close();
+        }
+    }
+}

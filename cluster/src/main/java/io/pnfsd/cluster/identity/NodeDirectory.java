@@ -1,0 +1,158 @@
+package io.pnfsd.cluster.identity;
+
+import io.pnfsd.cluster.text.Printable;
+import io.pnfsd.cluster.text.Reason;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.LinkOption;
+import java.nio.file.Path;
+import java.util.Optional;
+import java.util.Set;
+import java.util.UUID;
+import java.util.stream.Stream;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** A server's directory: locked while the server runs, and stamped with the node and cluster that own it. */
+public final class NodeDirectory implements AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(NodeDirectory.class);
+    private static final Set<String> ALLOWED_WHEN_NEW = Set.of("lost+found", DirectoryLock.FILE, Stamp.TEMPORARY_FILE);
+
+    public enum Kind {
+        MDS("a metadata server"),
+        DS("a data server"),
+        ZOOKEEPER("a ZooKeeper server");
+
+        private final String description;
+
+        Kind(String description) {
+            this.description = description;
+        }
+    }
+
+    private final Path path;
+    private final DirectoryLock lock;
+    private volatile Stamp stamp;
+
+    private NodeDirectory(Path path, DirectoryLock lock, Stamp stamp) {
+        this.path = path;
+        this.lock = lock;
+        this.stamp = stamp;
+    }
+
+    /** Takes the directory, creating and stamping it if it is new. */
+    public static NodeDirectory open(Path directory, Kind kind) throws IOException {
+        Path path = directory.toAbsolutePath().normalize();
+        // Before the lock, so that a mistyped path leaves no file among someone else's.
+        refuseForeignFiles(path);
+        DirectoryLock lock = lock(path);
+        try {
+            return new NodeDirectory(path, lock, readOrWriteStamp(path, kind));
+        } catch (IOException | RuntimeException e) {
+            release(lock, path);
+            throw e;
+        }
+    }
+
+    /** Absolute and normalised. */
+    public Path path() {
+        return path;
+    }
+
+    public UUID nodeId() {
+        return stamp.nodeId();
+    }
+
+    public Optional<UUID> clusterId() {
+        return Optional.ofNullable(stamp.clusterId());
+    }
+
+    /** Ties the directory to a cluster, for good. */
+    public synchronized void join(UUID clusterId) throws IOException {
+        UUID owner = stamp.clusterId();
+        if (owner == null) {
+            Stamp joined = new Stamp(stamp.kind(), stamp.nodeId(), clusterId);
+            joined.write(path);
+            stamp = joined;
+        } else if (!owner.equals(clusterId)) {
+            throw new IOException(name(path) + " belongs to cluster " + owner + ", not to cluster " + clusterId
+                    + "; give --zookeeper its own cluster's address, or give --dir a new, empty directory");
+        }
+    }
+
+    @Override
+    public void close() {
+        release(lock, path);
+    }
+
+    private static void refuseForeignFiles(Path path) throws IOException {
+        if (!Files.isDirectory(path)) {
+            return;
+        }
+        Optional<String> foreign;
+        try (Stream<Path> entries = Files.list(path)) {
+            foreign = entries.map(entry -> String.valueOf(entry.getFileName()))
+                    .filter(entry -> !ALLOWED_WHEN_NEW.contains(entry))
+                    .findFirst();
+        } catch (IOException | UncheckedIOException e) {
+            throw unusable(path, e);
+        }
+        if (foreign.isPresent() && isUnstamped(path)) {
+            throw new IOException(name(path) + " is not empty (it holds " + Printable.of(foreign.get())
+                    + ") and has no " + Stamp.FILE + "; give --dir a new or empty directory");
+        }
+    }
+
+    private static DirectoryLock lock(Path path) throws IOException {
+        DirectoryLock lock;
+        try {
+            Durable.createPrivateDirectory(path);
+            lock = DirectoryLock.tryAcquire(path);
+        } catch (IOException e) {
+            throw unusable(path, e);
+        }
+        if (lock == null) {
+            throw new IOException(name(path) + " is in use by another pnfsd server; stop it, or choose another --dir");
+        }
+        return lock;
+    }
+
+    private static Stamp readOrWriteStamp(Path path, Kind kind) throws IOException {
+        if (isUnstamped(path)) {
+            Stamp stamp = new Stamp(kind, UUID.randomUUID(), null);
+            stamp.write(path);
+            return stamp;
+        }
+        Stamp stamp = Stamp.read(path);
+        if (stamp.kind() != kind) {
+            throw new IOException(name(path) + " belongs to " + stamp.kind().description + ", not to "
+                    + kind.description + "; give each server its own --dir");
+        }
+        return stamp;
+    }
+
+    /** True only when the stamp is known to be absent: an I/O error must not lead to a new identity. */
+    private static boolean isUnstamped(Path path) {
+        return Files.notExists(path.resolve(Stamp.FILE), LinkOption.NOFOLLOW_LINKS);
+    }
+
+    private static void release(DirectoryLock lock, Path path) {
+        try {
+            lock.close();
+        } catch (IOException e) {
+            LOG.warn("cannot unlock {}: {}", name(path), Reason.of(e));
+        }
+    }
+
+    private static IOException unusable(Path path, Exception cause) {
+        return new IOException(
+                "cannot use " + name(path) + ": " + Reason.of(cause)
+                        + "; give --dir a directory that this user can write",
+                cause);
+    }
+
+    private static String name(Path path) {
+        return "the directory " + Printable.of(path.toString());
+    }
+}

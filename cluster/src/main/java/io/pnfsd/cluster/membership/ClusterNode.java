@@ -1,0 +1,64 @@
+package io.pnfsd.cluster.membership;
+
+import java.io.IOException;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.UUID;
+import org.apache.zookeeper.CreateMode;
+import org.apache.zookeeper.KeeperException;
+
+/** The node that says which cluster an ensemble serves. Reading it is also the test of our secret. For one thread. */
+final class ClusterNode {
+    record Identity(UUID clusterId) {
+        Identity {
+            Objects.requireNonNull(clusterId, "clusterId");
+        }
+    }
+
+    private final IgnoredNodes ignored = new IgnoredNodes();
+    private boolean secretProven;
+
+    /** Empty until the metadata server has published it. */
+    Optional<UUID> read(Session session) throws KeeperException, IOException {
+        return idIn(session.read(NodePaths.CLUSTER, Identity.class), session);
+    }
+
+    /** Only the metadata server creates nodes here, so a data server with a wrong secret cannot lock it out. */
+    void publish(Session session, UUID clusterId) throws KeeperException, IOException {
+        Session.Node<Identity> node = session.read(NodePaths.CLUSTER, Identity.class);
+        Optional<UUID> found = idIn(node, session);
+        if (found.isPresent() && !found.get().equals(clusterId)) {
+            throw new IOException("ZooKeeper at " + session.server() + " serves cluster " + found.get()
+                    + ", but this metadata server's directory belongs to cluster " + clusterId
+                    + "; correct --dir or --zookeeper, or delete " + NodePaths.ROOT
+                    + " in ZooKeeper if that cluster is gone for good");
+        }
+        session.ensureParent(NodePaths.ROOT);
+        session.ensureParent(NodePaths.DATA_SERVERS);
+        session.ensureParent(NodePaths.MIRROR_LEVELS);
+        session.ensureParent(NodePaths.SERVER_STATES);
+        if (found.isEmpty()) {
+            session.write(node, new Identity(clusterId), CreateMode.PERSISTENT);
+            secretProven = true;
+        }
+    }
+
+    private Optional<UUID> idIn(Session.Node<Identity> node, Session session) throws IOException {
+        Content<Identity> content = node.content();
+        if (content instanceof Content.Valid<Identity> valid) {
+            secretProven = true;
+            return Optional.of(valid.value().clusterId());
+        }
+        if (content instanceof Content.Unsupported<Identity> unsupported) {
+            throw new IOException("cannot use " + node.path() + " in ZooKeeper at " + session.server() + ": "
+                    + unsupported.problem());
+        }
+        // Where ACLs are turned off, a bad signature is the only sign of a wrong secret.
+        if (content instanceof Content.Denied || (content instanceof Content.Forged && !secretProven)) {
+            throw new IOException("the cluster in ZooKeeper at " + session.server()
+                    + " has another secret; give every server the same --secret-file, or correct --zookeeper");
+        }
+        ignored.warnIfUnusable(node);
+        return Optional.empty();
+    }
+}

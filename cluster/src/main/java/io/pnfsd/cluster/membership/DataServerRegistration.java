@@ -1,0 +1,114 @@
+package io.pnfsd.cluster.membership;
+
+import io.pnfsd.cluster.address.HostPort;
+import io.pnfsd.cluster.identity.NodeDirectory;
+import io.pnfsd.cluster.identity.Secret;
+import io.pnfsd.cluster.text.Printable;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
+import java.util.Optional;
+import java.util.UUID;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import org.apache.zookeeper.CreateMode;
+import org.apache.zookeeper.KeeperException;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** A data server's side of membership: it joins the cluster, and keeps a node in ZooKeeper while it runs. */
+public final class DataServerRegistration implements AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(DataServerRegistration.class);
+
+    /** ZooKeeper fires no watch for a node that we may not read, so only asking again shows a wrong secret. */
+    private static final Duration RECHECK_WHILE_WAITING = Duration.ofMillis(500);
+
+    private static final Duration RECHECK = Duration.ofSeconds(30);
+
+    private final NodeDirectory directory;
+    private final DataServerInfo info;
+    private final ZooKeeperLink link;
+    private final CompletableFuture<UUID> joined = new CompletableFuture<>();
+    private final ClusterNode clusterNode = new ClusterNode();
+    private final IgnoredNodes ignored = new IgnoredNodes();
+    private final WaitNotice notice = new WaitNotice(System::nanoTime);
+    private @Nullable Session registeredIn;
+    private volatile @Nullable Session contacted;
+
+    private DataServerRegistration(
+            List<HostPort> zookeeper,
+            Secret secret,
+            NodeDirectory directory,
+            DataServerInfo info,
+            Consumer<IOException> onFatal) {
+        this.directory = directory;
+        this.info = info;
+        this.link = new ZooKeeperLink(zookeeper, secret, this::reconcile, cause -> {
+            joined.completeExceptionally(cause);
+            onFatal.accept(cause);
+        });
+    }
+
+    /** Returns at once. {@code onFatal} is called at most once, after the registration has stopped. */
+    public static DataServerRegistration start(
+            List<HostPort> zookeeper,
+            Secret secret,
+            NodeDirectory directory,
+            DataServerInfo info,
+            Consumer<IOException> onFatal) {
+        DataServerRegistration registration = new DataServerRegistration(zookeeper, secret, directory, info, onFatal);
+        registration.link.start();
+        return registration;
+    }
+
+    /** The cluster's id, once the directory is stamped with it. A fatal error fails it, and closing cancels it. */
+    public CompletableFuture<UUID> joined() {
+        return joined;
+    }
+
+    public boolean connected() {
+        Session session = contacted;
+        return session != null && session.isLive();
+    }
+
+    @Override
+    public void close() {
+        link.close();
+        joined.cancel(false);
+    }
+
+    private Duration reconcile(Session session) throws KeeperException, IOException {
+        contacted = session;
+        Optional<UUID> clusterId = clusterNode.read(session);
+        if (clusterId.isEmpty()) {
+            notice.waitingFor("the metadata server to appear in ZooKeeper at " + session.server());
+            return RECHECK_WHILE_WAITING;
+        }
+        directory.join(clusterId.get());
+        joined.complete(clusterId.get());
+        keepNode(session);
+        return RECHECK;
+    }
+
+    private void keepNode(Session session) throws KeeperException {
+        Session.Node<DataServerInfo> node = session.read(NodePaths.dataServer(info.id()), DataServerInfo.class);
+        if (node.content() instanceof Content.Valid<DataServerInfo> valid) {
+            if (session.owns(node)) {
+                return;
+            }
+            if (session.equals(registeredIn) && node.stat().getEphemeralOwner() != 0) {
+                // Taking it back would start a tug of war with a process that is as alive as this one.
+                LOG.warn(
+                        "the data server {} has registered with this one's identity; stop the one that runs on a copy"
+                                + " of the other's directory",
+                        Printable.of(valid.value().name()));
+                return;
+            }
+        }
+        ignored.warnIfUnusable(node);
+        // A valid node here is left from an earlier session or process, since we hold the directory's lock.
+        session.write(node, info, CreateMode.EPHEMERAL);
+        registeredIn = session;
+    }
+}

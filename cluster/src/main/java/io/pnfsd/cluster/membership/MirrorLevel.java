@@ -1,0 +1,12 @@
+package io.pnfsd.cluster.membership;
+
+/** How many copies a volume keeps. */
+public record MirrorLevel(int level, long revision) implements Revised {
+    public static final int MAX_LEVEL = 4;
+
+    public MirrorLevel {
+        if (level < 1 || level > MAX_LEVEL) {
+            throw new IllegalArgumentException("mirror level " + level + " is out of range; use 1 to " + MAX_LEVEL);
+        }
+    }
+}

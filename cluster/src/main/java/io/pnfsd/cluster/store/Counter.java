@@ -1,0 +1,41 @@
+package io.pnfsd.cluster.store;
+
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.xdr.XdrIn;
+import java.util.concurrent.atomic.AtomicLong;
+
+/** Gives numbers that only rise, over restarts and power cuts too. It sets a block of them aside at a time. */
+public final class Counter {
+    private final Store store;
+    private final byte[] key;
+    private final long blockSize;
+    private final AtomicLong next;
+    private volatile long reservedBelow;
+
+    /** The first number ever given is {@code first}. */
+    public Counter(Store store, byte[] key, long first, long blockSize) {
+        this.store = store;
+        this.key = key.clone();
+        this.blockSize = blockSize;
+        next = new AtomicLong(store.get(key, XdrIn::getLong).orElse(first));
+        reserve(next.get());
+    }
+
+    /** Waits for the disk once in each block. An event loop is unwound instead, and its number is never given. */
+    public long next() {
+        long number = next.getAndIncrement();
+        if (number >= reservedBelow) {
+            Blocking.ahead();
+            reserve(number);
+        }
+        return number;
+    }
+
+    private synchronized void reserve(long number) {
+        if (number >= reservedBelow) {
+            long limit = number + blockSize;
+            store.commit(new Batch().put(key, out -> out.putLong(limit)));
+            reservedBelow = limit;
+        }
+    }
+}

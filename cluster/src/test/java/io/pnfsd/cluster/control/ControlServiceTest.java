@@ -1,0 +1,112 @@
+package io.pnfsd.cluster.control;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import com.google.common.primitives.Bytes;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufUtil;
+import io.netty.buffer.Unpooled;
+import io.netty.channel.ChannelDuplexHandler;
+import io.netty.channel.ChannelHandler;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelPromise;
+import io.netty.channel.embedded.EmbeddedChannel;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Network;
+import io.pnfsd.nfs.rpc.RpcConnection;
+import io.pnfsd.nfs.rpc.Workers;
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.net.Socket;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicInteger;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+
+class ControlServiceTest {
+    private static final ControlCall<Long, Long> HALVE =
+            new ControlCall<>(1, Codec.LONG, Codec.LONG, Duration.ofSeconds(30));
+    private static final byte[] KEY = "the key that both ends share".getBytes(UTF_8);
+
+    private final Network network = Network.forServer("test");
+    private final Workers workers = new Workers("test", 2);
+    private final AtomicInteger served = new AtomicInteger();
+    private final ControlService service = new ControlService(workers).on(HALVE, (number, caller) -> {
+        served.incrementAndGet();
+        if (number % 2 != 0) {
+            throw new IOException(number + " is odd");
+        }
+        return number / 2;
+    });
+    private InetSocketAddress address;
+
+    @BeforeEach
+    void start() throws IOException {
+        address = service.listen(network, new InetSocketAddress(InetAddress.getLoopbackAddress(), 0), KEY);
+    }
+
+    @AfterEach
+    void stop() {
+        network.close();
+        workers.close();
+    }
+
+    @Test
+    void resultsAndRefusalsComeBack() throws IOException {
+        RpcConnection connection = ControlService.dial(network, address, KEY, null);
+        assertThatThrownBy(() -> Blocking.join(HALVE.send(connection, 7L)))
+                .isInstanceOf(ControlCall.Refused.class)
+                .hasMessage("7 is odd");
+        assertThat(Blocking.join(HALVE.send(connection, 8L))).isEqualTo(4);
+    }
+
+    @Test
+    void aWrongSecretIsNamedAndNothingRuns() throws IOException {
+        RpcConnection connection = ControlService.dial(network, address, "another key".getBytes(UTF_8), null);
+        assertThatThrownBy(() -> Blocking.join(HALVE.send(connection, 8L)))
+                .hasMessageContainingAll("secret is not the same", "emptied DS");
+        assertThat(served).hasValue(0);
+    }
+
+    @Test
+    void recordedTrafficHoldsNoKeyAndCannotBeReplayed() throws IOException {
+        ByteArrayOutputStream recorded = new ByteArrayOutputStream();
+        ChannelHandler recorder = new ChannelDuplexHandler() {
+            @Override
+            public void write(ChannelHandlerContext context, Object message, ChannelPromise promise) throws Exception {
+                recorded.writeBytes(ByteBufUtil.getBytes((ByteBuf) message));
+                super.write(context, message, promise);
+            }
+        };
+        Authenticator authenticator = new Authenticator(KEY, true);
+        RpcConnection connection = network.connect(address, 0, null, List.of(recorder, authenticator));
+        authenticator.awaitGreeting();
+        assertThat(Blocking.join(HALVE.send(connection, 8L))).isEqualTo(4);
+        assertThat(Bytes.indexOf(recorded.toByteArray(), KEY)).isNegative();
+
+        try (Socket replay = new Socket(address.getAddress(), address.getPort())) {
+            replay.setSoTimeout(30_000);
+            replay.getOutputStream().write(recorded.toByteArray());
+            assertThat(replay.getInputStream().readAllBytes())
+                    .as("a greeting and an empty record")
+                    .hasSize(28 + 4);
+        }
+        assertThat(served).hasValue(1);
+    }
+
+    @Test
+    void aNewerVersionIsRefusedByName() {
+        EmbeddedChannel channel = new EmbeddedChannel(new Authenticator(KEY, true));
+        ByteBuf greeting =
+                Unpooled.buffer().writeBytes("PNFC".getBytes(UTF_8)).writeInt(2).writeZero(16);
+        assertThatThrownBy(() -> channel.writeInbound(greeting))
+                .hasMessageContaining("version 2 of the control protocol");
+        channel.finishAndReleaseAll();
+    }
+}

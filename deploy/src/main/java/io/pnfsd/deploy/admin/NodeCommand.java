@@ -1,0 +1,162 @@
+package io.pnfsd.deploy.admin;
+
+import io.pnfsd.cluster.control.AdminCalls;
+import io.pnfsd.cluster.control.AdminCalls.NodeProgress;
+import io.pnfsd.cluster.membership.AdminState;
+import io.pnfsd.cluster.text.Plural;
+import io.pnfsd.cluster.text.Printable;
+import io.pnfsd.cluster.text.Sizes;
+import io.pnfsd.deploy.console.Console;
+import java.io.IOException;
+import java.util.concurrent.Callable;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+/** {@code pnfsd node drain}, {@code disable}, {@code enable} and {@code forget}. */
+@Command(sortOptions = false, sortSynopsis = false)
+public abstract class NodeCommand implements Callable<Integer> {
+    @Command(description = "Take a data server out of use, or back into it.", synopsisSubcommandLabel = "COMMAND")
+    private static final class Group {}
+
+    @Command(description = "Move everything off a data server, which serves until that is done.")
+    private static final class Drain extends NodeCommand {
+        @Option(names = "--wait", description = "Return once it is empty, and can be switched off.")
+        boolean waits;
+
+        Drain(Console console) {
+            super(console);
+        }
+
+        @Override
+        public Integer call() throws IOException {
+            NodeProgress now = change(AdminState.DRAINING, false, waits);
+            return report(
+                    now,
+                    now.filesLeft() == 0
+                            ? "is empty, and can be switched off"
+                            : "is draining, with " + Plural.of(now.filesLeft(), "file") + " left; --wait follows that");
+        }
+    }
+
+    @Command(description = "Treat a data server as if it were down. Repair follows after --repair-after.")
+    private static final class Disable extends NodeCommand {
+        @Option(names = "--wait", description = "Changes nothing, as it is out of service at once.")
+        boolean waits;
+
+        Disable(Console console) {
+            super(console);
+        }
+
+        @Override
+        public Integer call() throws IOException {
+            NodeProgress now = change(AdminState.DISABLED, false, waits);
+            Long seconds = now.server().repairInSeconds();
+            return report(
+                    now,
+                    "is disabled; its files are copied elsewhere "
+                            + (seconds == null ? "now" : "in " + seconds + " s, unless it is enabled first"));
+        }
+    }
+
+    @Command(description = "Put a disabled or draining data server back into use.")
+    private static final class Enable extends NodeCommand {
+        @Option(names = "--wait", description = "Return once it is up, and has caught up on what it missed.")
+        boolean waits;
+
+        Enable(Console console) {
+            super(console);
+        }
+
+        @Override
+        public Integer call() throws IOException {
+            NodeProgress now = change(AdminState.ENABLED, false, waits);
+            return report(
+                    now,
+                    "is enabled"
+                            + (now.filesLeft() == 0
+                                    ? ""
+                                    : ", with " + Plural.of(now.filesLeft(), "file") + " to catch up on"));
+        }
+    }
+
+    @Command(description = "Give up, for good, a data server that is down, disabled or empty.")
+    private static final class Forget extends NodeCommand {
+        @Option(names = "--wait", description = "Return once the files have all their copies again.")
+        boolean waits;
+
+        @Option(
+                names = "--accept-loss",
+                description =
+                        "Even if it has the last copy of some data. That goes back to its newest stale copy, or else gives I/O errors.")
+        boolean acceptLoss;
+
+        Forget(Console console) {
+            super(console);
+        }
+
+        @Override
+        public Integer call() throws IOException {
+            NodeProgress now = change(AdminState.FORGOTTEN, acceptLoss, waits);
+            return report(
+                    now,
+                    "is forgotten"
+                            + (now.filesLeft() == 0
+                                    ? ""
+                                    : ", with " + Plural.of(now.filesLeft(), "file") + " left to repair")
+                            + (acceptLoss ? "; 'pnfsd scrub --wait' names the files that cannot be read in full" : ""));
+        }
+    }
+
+    private final Console console;
+
+    @Parameters(paramLabel = "NAME", description = "Its name in 'pnfsd status', or its id.")
+    String name = "";
+
+    @Mixin
+    AdminOptions cluster = new AdminOptions();
+
+    private NodeCommand(Console console) {
+        this.console = console;
+    }
+
+    /** {@code pnfsd node}, with its commands under it. */
+    public static CommandLine group(Console console) {
+        return new CommandLine(new Group())
+                .addSubcommand("drain", new Drain(console))
+                .addSubcommand("disable", new Disable(console))
+                .addSubcommand("enable", new Enable(console))
+                .addSubcommand("forget", new Forget(console));
+    }
+
+    final NodeProgress change(AdminState state, boolean acceptLoss, boolean waits) throws IOException {
+        try (Admin admin = cluster.open(console);
+                Follower follower = new Follower(admin, console)) {
+            NodeProgress now = admin.call(AdminCalls.CHANGE_NODE, new AdminCalls.NodeChange(name, state, acceptLoss));
+            String set = now.server().adminState();
+            while (waits && (now.filesLeft() > 0 || now.obstacle() != null)) {
+                follower.stuckOn(now.obstacle());
+                String progress = Plural.of(now.filesLeft(), "file") + " left"
+                        + (state == AdminState.DRAINING
+                                ? ", " + Sizes.format(now.server().usedBytes())
+                                : "");
+                now = follower.next(progress, AdminCalls.NODE, now.server().id());
+                if (!now.server().adminState().equals(set)) {
+                    throw new IOException(now.server().name() + " is no longer " + set
+                            + ": another command has made it " + now.server().adminState());
+                }
+            }
+            return now;
+        }
+    }
+
+    final int report(NodeProgress now, String news) {
+        console.out().println(Printable.of(now.server().name() + " " + news));
+        if (now.obstacle() != null) {
+            console.out().println(Printable.of("Warning: " + now.obstacle()));
+        }
+        return 0;
+    }
+}

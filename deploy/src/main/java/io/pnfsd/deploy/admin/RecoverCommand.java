@@ -1,0 +1,110 @@
+package io.pnfsd.deploy.admin;
+
+import com.google.common.base.Ascii;
+import com.google.common.collect.EnumMultiset;
+import com.google.common.collect.Multiset;
+import io.pnfsd.cluster.address.HostPort;
+import io.pnfsd.cluster.identity.Secret;
+import io.pnfsd.cluster.text.Plural;
+import io.pnfsd.cluster.text.Printable;
+import io.pnfsd.deploy.console.Console;
+import io.pnfsd.deploy.console.ProgressLine;
+import io.pnfsd.deploy.console.Range;
+import io.pnfsd.mds.backup.Recovery;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Clock;
+import java.time.Duration;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.Callable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+/** {@code pnfsd recover}. */
+@Command(
+        description = "Make a lost metadata server's directory anew, from a backup and what the data servers have.",
+        sortOptions = false,
+        sortSynopsis = false)
+@SuppressWarnings("NullAway.Init") // Picocli sets what is required.
+public final class RecoverCommand implements Callable<Integer> {
+    private static final int ZOOKEEPER_PORT = 2181;
+
+    private final Console console;
+
+    @Parameters(paramLabel = "FILE", description = "What 'pnfsd backup' wrote.")
+    Path backup;
+
+    @Option(names = "--dir", required = true, paramLabel = "D", description = "A new or empty directory for the MDS.")
+    Path directory;
+
+    @Option(names = "--zookeeper", required = true, paramLabel = "H:P[,H:P...]", description = "The ZooKeeper servers.")
+    String zooKeeper;
+
+    @Option(names = "--secret-file", required = true, paramLabel = "F", description = "The cluster's secret.")
+    Path secretFile;
+
+    @Option(
+            names = "--without",
+            paramLabel = "NAME",
+            description = "Give up a data server that is gone for good, with all that only it had. May repeat.")
+    List<String> without = new ArrayList<>();
+
+    @Option(names = "--timeout", paramLabel = "S", description = "How long to wait for the servers (default 60).")
+    int timeoutSeconds = 60;
+
+    public RecoverCommand(Console console) {
+        this.console = console;
+    }
+
+    private final class Listing implements Recovery.Observer {
+        final Multiset<Recovery.Fate> fates = EnumMultiset.create(Recovery.Fate.class);
+        final ProgressLine line = new ProgressLine(console);
+        long files;
+
+        @Override
+        public void notice(String text) {
+            line.close();
+            console.error(text);
+        }
+
+        @Override
+        public void checked(long count) {
+            files = count;
+            line.update(() -> Plural.of(count, "file") + " checked");
+        }
+
+        @Override
+        public void found(Recovery.Fate fate, String path) {
+            fates.add(fate);
+            line.close();
+            console.out().println(Ascii.toLowerCase(fate.name()) + ": " + Printable.of(path));
+        }
+    }
+
+    @Override
+    public Integer call() throws IOException {
+        var recovery = new Recovery(
+                backup,
+                directory,
+                HostPort.parseList(zooKeeper, ZOOKEEPER_PORT),
+                Secret.read(secretFile),
+                without,
+                Duration.ofSeconds(new Range("--timeout", 1, 86_400).check(timeoutSeconds)),
+                Clock.systemUTC());
+        var listing = new Listing();
+        Instant taken;
+        try (var unused = listing.line) {
+            taken = recovery.run(listing);
+        }
+        console.out()
+                .println("recovered the names of " + taken.truncatedTo(ChronoUnit.SECONDS) + "; checked "
+                        + Plural.of(listing.files, "file") + ": " + listing.fates.count(Recovery.Fate.CHANGED)
+                        + " changed, " + listing.fates.count(Recovery.Fate.LOST)
+                        + " lost; start the metadata server now");
+        return 0;
+    }
+}

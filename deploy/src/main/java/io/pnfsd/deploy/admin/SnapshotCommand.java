@@ -1,0 +1,121 @@
+package io.pnfsd.deploy.admin;
+
+import io.pnfsd.cluster.control.SnapshotCalls;
+import io.pnfsd.cluster.text.Printable;
+import io.pnfsd.deploy.console.Console;
+import io.pnfsd.deploy.console.Json;
+import io.pnfsd.deploy.console.Table;
+import java.io.IOException;
+import java.util.concurrent.Callable;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+/** {@code pnfsd snapshot}. */
+@Command(
+        description = "Take, list or delete snapshots. Clients read them at .snapshot/NAME.",
+        synopsisSubcommandLabel = "COMMAND")
+public final class SnapshotCommand {
+    private SnapshotCommand() {}
+
+    public static CommandLine group(Console console) {
+        return new CommandLine(new SnapshotCommand())
+                .addSubcommand("create", new Create(console))
+                .addSubcommand("list", new Listing(console))
+                .addSubcommand("delete", new Delete(console));
+    }
+
+    private abstract static class OnOne implements Callable<Integer> {
+        private final Console console;
+
+        @Parameters(paramLabel = "/VOLUME@NAME", description = "The volume's path and the snapshot's name.")
+        String snapshot = "";
+
+        @Mixin
+        AdminOptions cluster = new AdminOptions();
+
+        OnOne(Console console) {
+            this.console = console;
+        }
+
+        /** Returns what is to be said of the snapshot. */
+        abstract String run(Admin admin, SnapshotCalls.Named named) throws IOException;
+
+        @Override
+        public Integer call() throws IOException {
+            SnapshotCalls.Named named = SnapshotCalls.Named.parse(snapshot);
+            try (Admin admin = cluster.open(console)) {
+                console.out().println(Printable.of(snapshot + " " + run(admin, named)));
+            }
+            return 0;
+        }
+    }
+
+    @Command(description = "Freeze a volume as it is now.", sortOptions = false, sortSynopsis = false)
+    private static final class Create extends OnOne {
+        Create(Console console) {
+            super(console);
+        }
+
+        @Override
+        String run(Admin admin, SnapshotCalls.Named named) throws IOException {
+            return "is taken. Clients find it in the volume's root, at .snapshot/"
+                    + admin.call(SnapshotCalls.CREATE, named).name();
+        }
+    }
+
+    @Command(
+            description = "Delete a snapshot, and free what only it has kept.",
+            sortOptions = false,
+            sortSynopsis = false)
+    private static final class Delete extends OnOne {
+        Delete(Console console) {
+            super(console);
+        }
+
+        @Override
+        String run(Admin admin, SnapshotCalls.Named named) throws IOException {
+            admin.call(SnapshotCalls.DELETE, named);
+            return "is deleted, and its space is being freed.";
+        }
+    }
+
+    @Command(description = "List a volume's snapshots, oldest first.", sortOptions = false, sortSynopsis = false)
+    private static final class Listing implements Callable<Integer> {
+        private final Console console;
+
+        @Parameters(paramLabel = "/VOLUME", description = "The volume's path.")
+        String volume = "";
+
+        @Option(names = "--json", description = "Print JSON.")
+        boolean json;
+
+        @Mixin
+        AdminOptions cluster = new AdminOptions();
+
+        Listing(Console console) {
+            this.console = console;
+        }
+
+        @Override
+        public Integer call() throws IOException {
+            try (Admin admin = cluster.open(console)) {
+                SnapshotCalls.Listed listed = admin.call(SnapshotCalls.LIST, volume);
+                if (json) {
+                    console.out().println(Json.of(listed));
+                } else {
+                    Table table = new Table().row("NAME", "TAKEN", "HELD BY");
+                    listed.snapshots()
+                            .forEach(one -> table.row(
+                                    one.name(),
+                                    one.created(),
+                                    one.heldBy().isEmpty() ? "-" : String.join(", ", one.heldBy())));
+                    table.print(console.out());
+                }
+            }
+            return 0;
+        }
+    }
+}

@@ -1,0 +1,219 @@
+package io.pnfsd.deploy.admin;
+
+import com.google.common.util.concurrent.Uninterruptibles;
+import io.pnfsd.cluster.control.AdminCalls;
+import io.pnfsd.cluster.control.AdminCalls.ClusterStatus;
+import io.pnfsd.cluster.control.AdminCalls.DataServerStatus;
+import io.pnfsd.cluster.control.AdminCalls.VolumeStatus;
+import io.pnfsd.cluster.control.CacheCalls;
+import io.pnfsd.cluster.control.MonitorCalls;
+import io.pnfsd.cluster.text.Printable;
+import io.pnfsd.cluster.text.Reason;
+import io.pnfsd.cluster.text.Sizes;
+import io.pnfsd.deploy.console.Console;
+import io.pnfsd.deploy.console.Json;
+import io.pnfsd.deploy.console.Range;
+import io.pnfsd.deploy.console.Shell;
+import io.pnfsd.deploy.console.Table;
+import java.io.IOException;
+import java.io.PrintWriter;
+import java.time.Duration;
+import java.util.HexFormat;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.concurrent.Callable;
+import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+
+/** {@code pnfsd status}. */
+@Command(description = "Show the data servers and the volumes.", sortOptions = false, sortSynopsis = false)
+public final class StatusCommand implements Callable<Integer> {
+    private static final Duration POLL = Duration.ofMillis(100);
+
+    private final Console console;
+
+    @Option(names = "--json", description = "Print JSON.")
+    boolean json;
+
+    @Option(
+            names = "--wait",
+            paramLabel = "S",
+            description = "First wait up to S seconds until every volume can be written.")
+    @Nullable
+    Integer waitSeconds;
+
+    @Option(
+            names = "--link",
+            description = "Print only a one-time link to the status page, with clients and file names shown.")
+    boolean link;
+
+    @Mixin
+    AdminOptions cluster = new AdminOptions();
+
+    public StatusCommand(Console console) {
+        this.console = console;
+    }
+
+    @Override
+    public Integer call() throws IOException {
+        if (waitSeconds != null) {
+            new Range("--wait", 0, 86400).check(waitSeconds);
+        }
+        if (link) {
+            printLink();
+            return 0;
+        }
+        ClusterStatus status;
+        try (Admin admin = cluster.open(console)) {
+            status = waitSeconds == null ? admin.call(AdminCalls.STATUS, true) : awaitWritable(admin, waitSeconds);
+        }
+        if (json) {
+            console.out().println(Json.of(status));
+        } else {
+            print(status, console.out());
+        }
+        return 0;
+    }
+
+    /** The key is in the fragment, which a browser keeps to itself. */
+    private void printLink() throws IOException {
+        if (json || waitSeconds != null) {
+            throw new IllegalArgumentException("--link goes with neither --json nor --wait; give it alone");
+        }
+        try (Admin admin = cluster.open(console)) {
+            MonitorCalls.PageLink issued = admin.call(MonitorCalls.PAGE_LINK, true);
+            console.out()
+                    .println(Admin.statusPage(admin.address()) + "#" + issued.id() + "."
+                            + HexFormat.of().formatHex(issued.key(admin.secret())));
+            if (console.terminal()) {
+                console.err()
+                        .println("Open it within " + issued.openWithinSeconds() / 60 + " minutes. It then works for "
+                                + issued.lastsSeconds() / 60 + " minutes, in that one tab.");
+            }
+        }
+    }
+
+    private static ClusterStatus awaitWritable(Admin admin, int seconds) throws IOException {
+        long deadline = System.nanoTime() + TimeUnit.SECONDS.toNanos(seconds);
+        while (true) {
+            Optional<String> obstacle;
+            try {
+                ClusterStatus status = admin.call(AdminCalls.STATUS, true);
+                obstacle = Admin.firstProblem(status);
+                if (obstacle.isEmpty()) {
+                    return status;
+                }
+            } catch (Admin.NotYet e) {
+                obstacle = Optional.of(Reason.of(e));
+            }
+            if (System.nanoTime() - deadline >= 0) {
+                throw new IOException("gave up after " + seconds + " s: " + obstacle.get());
+            }
+            Uninterruptibles.sleepUninterruptibly(POLL);
+        }
+    }
+
+    private static void printRestore(VolumeStatus volume, PrintWriter out) {
+        AdminCalls.RestoreStatus restore = volume.restore();
+        if (restore != null) {
+            out.println(Printable.of(volume.path() + " needs " + restore.source() + ": "
+                    + VolumeCommands.describe(volume, restore) + ". Fill: " + restore.fill()
+                    + (restore.bytesPerSecond() == 0
+                            ? "."
+                            : ", at most " + Sizes.format(restore.bytesPerSecond()) + "/s.")));
+        }
+        CacheCalls.CacheStatus cache = volume.cache();
+        if (cache != null) {
+            out.println(CacheCommand.describe(volume, cache));
+        }
+        volume.warnings().forEach(warning -> out.println(Printable.of("Warning: " + volume.path() + ": " + warning)));
+    }
+
+    private static void printAbsence(DataServerStatus server, ClusterStatus status, PrintWriter out) {
+        if (status.dataServers().stream()
+                        .filter(other -> other.name().equals(server.name()))
+                        .count()
+                > 1) {
+            out.println(Printable.of(
+                    "The " + server.name() + " that is " + server.state() + " has the id " + server.id() + "."));
+        }
+        if (server.repairInSeconds() != null) {
+            out.println(Printable.of(server.name() + " is " + server.state() + ". Its files are copied elsewhere in "
+                    + server.repairInSeconds() + " s, unless it is back by then."));
+        } else if (!server.answers()) {
+            out.println(
+                    Printable.of(server.name() + " is no longer waited for. If it is gone for good: pnfsd node forget "
+                            + Shell.quote(server.name())));
+        }
+    }
+
+    private static void printRepair(ClusterStatus status, PrintWriter out) {
+        AdminCalls.RepairStatus repair = status.repair();
+        if (repair.copiedBytes() > 0 || repair.pendingBytes() > 0) {
+            out.println("Repairs and moves have copied " + Sizes.format(repair.copiedBytes())
+                    + (repair.pendingBytes() == 0
+                            ? "."
+                            : ", and those under way lack " + Sizes.format(repair.pendingBytes()) + "."));
+        }
+        if (repair.rebalancing()) {
+            out.println("A rebalance is running.");
+        }
+        for (VolumeStatus volume : status.volumes()) {
+            AdminCalls.ScrubStatus running = volume.scrubs().running();
+            AdminCalls.ScrubStatus last = volume.scrubs().last();
+            if (running != null) {
+                out.println(Printable.of(volume.path() + " is being scrubbed: " + running.summary() + " so far."));
+            } else if (last != null) {
+                out.println(
+                        Printable.of(volume.path() + " was scrubbed at " + last.ended() + ": " + last.summary() + "."));
+            }
+            if (volume.repairProblem() != null) {
+                out.println(
+                        Printable.of("Warning: " + volume.path() + " cannot be repaired: " + volume.repairProblem()));
+            }
+        }
+    }
+
+    private static void print(ClusterStatus status, PrintWriter out) {
+        Table servers = new Table().row("DATA SERVER", "STATE", "USED", "CAPACITY", "DIRECTORY");
+        for (DataServerStatus server : status.dataServers()) {
+            servers.row(
+                    server.name(),
+                    server.state(),
+                    Sizes.format(server.usedBytes()),
+                    Sizes.format(server.capacityBytes()),
+                    server.directory());
+        }
+        servers.print(out);
+        out.println();
+        Table volumes = new Table().row("VOLUME", "MIRRORS", "LAYOUT", "DEGRADED FILES", "STATE");
+        for (VolumeStatus volume : status.volumes()) {
+            volumes.row(
+                    volume.path(),
+                    volume.mirrorLevel(),
+                    volume.layout(),
+                    volume.degradedFiles(),
+                    !volume.exported()
+                            ? "not exported"
+                            : Objects.requireNonNullElse(
+                                    volume.problem(),
+                                    volume.cache() != null
+                                            ? "cache"
+                                            : volume.sparse() ? "writable, sparse" : "writable"));
+        }
+        volumes.print(out);
+        out.println();
+        status.dataServers().forEach(server -> printAbsence(server, status, out));
+        printRepair(status, out);
+        status.volumes().forEach(volume -> printRestore(volume, out));
+        out.println("ZooKeeper is " + (status.zooKeeperConnected() ? "connected" : "not connected")
+                + ". Since it started, the metadata server has forwarded " + Sizes.format(status.proxiedBytes())
+                + " of file data.");
+        if (status.inGrace()) {
+            out.println("New opens and locks wait until the clients from before its restart have reclaimed theirs.");
+        }
+    }
+}

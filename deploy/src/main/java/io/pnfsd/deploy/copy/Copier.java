@@ -1,0 +1,105 @@
+package io.pnfsd.deploy.copy;
+
+import io.pnfsd.deploy.client.Stat;
+import io.pnfsd.nfs.wire.FileType;
+import io.pnfsd.nfs.wire.Name;
+import java.io.IOException;
+import java.util.List;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** Copies files, links and trees. As cp does, it reports an entry that fails and goes on with the others. */
+final class Copier {
+    private static final int MAX_DEPTH = 512;
+    private static final int OWNER_ALL = 0700;
+
+    private final int umask;
+    private final Progress progress;
+    private final Consumer<PathFailure> failures;
+
+    Copier(int umask, Progress progress, Consumer<PathFailure> failures) {
+        this.umask = umask;
+        this.progress = progress;
+        this.failures = failures;
+    }
+
+    /** Follows no link on either side, so that nothing in the tree can lead outside the target. */
+    void copy(Place from, Place to) throws PathFailure {
+        copy(from, to, 0);
+    }
+
+    private void copy(Place from, Place to, int depth) throws PathFailure {
+        Stat source = PathFailure.find(from, from::stat);
+        if (source == null) {
+            throw new PathFailure(from, "No such file or directory");
+        }
+        PathFailure.run(to, () -> {
+            Stat target = to.stat();
+            if (target != null) {
+                checkOverwrite(from, source, to, target);
+            }
+            int mode = source.mode() & 0777 & ~umask;
+            if (source.isDirectory()) {
+                copyDirectory(from, to, target == null, mode, depth);
+            } else if (source.isLink()) {
+                byte[] link = PathFailure.get(from, from::readLink);
+                if (target != null) {
+                    to.remove();
+                }
+                to.makeLink(link);
+            } else {
+                if (depth > 0 && (source.type() != FileType.REGULAR || isSpecial(target))) {
+                    throw new PathFailure(
+                            isSpecial(target) ? to : from, "not copied, as it is a device, pipe or socket");
+                }
+                if (target != null && target.isLink()) {
+                    to.remove();
+                }
+                Contents.copy(from, to, mode, progress::advance);
+                progress.fileDone();
+            }
+        });
+    }
+
+    private static boolean isSpecial(@Nullable Stat stat) {
+        return stat != null && stat.type() != FileType.REGULAR && !stat.isLink();
+    }
+
+    private static void checkOverwrite(Place from, Stat source, Place to, Stat target) throws IOException {
+        if (Identity.isSame(from, source, to, target)) {
+            throw new PathFailure(to, "it is the same file as " + from + "; choose another target");
+        }
+        if (source.isDirectory() != target.isDirectory()) {
+            throw new PathFailure(
+                    to,
+                    (target.isDirectory()
+                                    ? "it is a directory, and " + from + " is not"
+                                    : "it is not a directory, and " + from + " is")
+                            + "; remove it, or choose another target");
+        }
+    }
+
+    private void copyDirectory(Place from, Place to, boolean create, int mode, int depth) throws IOException {
+        if (depth >= MAX_DEPTH) {
+            throw new PathFailure(from, "not copied, as it is over " + MAX_DEPTH + " directories deep");
+        }
+        List<Name> names = PathFailure.get(from, from::list);
+        if (create) {
+            to.makeDirectory(mode | OWNER_ALL); // Even a read-only directory has to be filled first.
+        }
+        for (Name name : names) {
+            try {
+                copy(PathFailure.get(from, () -> from.child(name)), to.child(name), depth + 1);
+            } catch (PathFailure e) {
+                if (!from.isReachable() || !to.isReachable()) {
+                    throw e;
+                }
+                failures.accept(e);
+            }
+        }
+        to.syncNames();
+        if (create && (mode & OWNER_ALL) != OWNER_ALL) {
+            to.setMode(mode);
+        }
+    }
+}

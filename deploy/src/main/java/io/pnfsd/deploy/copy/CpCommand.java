@@ -1,0 +1,135 @@
+package io.pnfsd.deploy.copy;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.base.Splitter;
+import io.pnfsd.cluster.text.Reason;
+import io.pnfsd.deploy.client.Caller;
+import io.pnfsd.deploy.client.NfsUrl;
+import io.pnfsd.deploy.client.Stat;
+import io.pnfsd.deploy.console.Console;
+import io.pnfsd.nfs.wire.Name;
+import io.pnfsd.nfs.wire.Status;
+import java.io.IOException;
+import java.util.concurrent.Callable;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+/** {@code pnfsd cp}. */
+@Command(description = "Copy files to, from or between NFS servers, without a mount.")
+public final class CpCommand implements Callable<Integer> {
+    private final Console console;
+    private boolean failed;
+
+    @Option(
+            names = {"-r", "-R"},
+            description = "Copy directories, and copy links as links.")
+    boolean recursive;
+
+    @Parameters(index = "0", paramLabel = "SOURCE", description = "A path, or nfs://HOST[:PORT]/PATH.")
+    String source = "";
+
+    @Parameters(
+            index = "1",
+            paramLabel = "TARGET",
+            description = "The same. If it is a directory, the copy goes into it.")
+    String target = "";
+
+    public CpCommand(Console console) {
+        this.console = console;
+    }
+
+    @Override
+    public Integer call() throws IOException {
+        String sourcePath = pathOf(source);
+        String targetPath = pathOf(target);
+        Caller caller = Caller.current();
+        try (Places places = new Places(caller);
+                Progress progress = new Progress(console)) {
+            Place named = places.at(source);
+            Place from = recursive && !source.endsWith("/") ? named : PathFailure.get(source, named::follow);
+            Stat stat = PathFailure.get(source, () -> checkSource(from));
+            Place given = places.at(target);
+            PathFailure.run(target, () -> {
+                Place to = destination(given, lastName(sourcePath), targetPath.endsWith("/"), stat);
+                if (stat.isDirectory() && Identity.isWithin(to, from, stat)) {
+                    throw new PathFailure(from, "a directory cannot be copied into itself; choose a target outside it");
+                }
+                if (stat.isLink()) {
+                    refuseLinkOntoItsFile(from, to);
+                }
+                boolean isNew = to.stat() == null || stat.isLink();
+                new Copier(caller.umask(), progress, failure -> {
+                            progress.erase();
+                            console.error(Reason.of(failure));
+                            failed = true;
+                        })
+                        .copy(from, to);
+                if (isNew) {
+                    requireNonNull(to.parent()).syncNames();
+                }
+            });
+        }
+        return failed ? 1 : 0;
+    }
+
+    private Stat checkSource(Place from) throws IOException {
+        Stat stat = from.stat();
+        if (stat == null) {
+            throw Status.NOENT.error();
+        }
+        if (stat.isDirectory() && !recursive) {
+            throw new IOException("it is a directory; give -r to copy it");
+        }
+        if (!stat.isDirectory() && source.endsWith("/")) {
+            throw Status.NOTDIR.error();
+        }
+        return stat;
+    }
+
+    /** Links that the user has named are followed, unless a link is what is being copied. */
+    private static Place destination(Place given, @Nullable Name name, boolean mustBeDirectory, Stat source)
+            throws IOException {
+        Stat found = given.follow().stat();
+        Place to = given;
+        if (found != null && found.isDirectory()) {
+            to = name == null ? given.follow() : given.follow().child(name);
+        } else if (mustBeDirectory && !source.isDirectory()) {
+            throw (found == null ? Status.NOENT : Status.NOTDIR).error();
+        }
+        if (source.isLink() || source.isDirectory()) {
+            return to;
+        }
+        if (to.stat() != null && to.follow().stat() == null) {
+            throw new PathFailure(to, "it is a link to nothing; remove it, or choose another target");
+        }
+        return to.follow();
+    }
+
+    /** The file would be replaced by a link to itself. */
+    private static void refuseLinkOntoItsFile(Place link, Place to) throws IOException {
+        Stat target = to.stat();
+        if (target != null && !target.isLink()) {
+            Place file = PathFailure.get(link, link::follow);
+            Stat stat = PathFailure.find(link, file::stat);
+            if (stat != null && Identity.isSame(file, stat, to, target)) {
+                throw new PathFailure(to, "it is the same file as " + link + "; choose another target");
+            }
+        }
+    }
+
+    private static String pathOf(String argument) {
+        if (argument.isEmpty()) {
+            throw new IllegalArgumentException("a path is empty; see 'pnfsd cp --help'");
+        }
+        return NfsUrl.isUrl(argument) ? NfsUrl.parse(argument).path() : argument;
+    }
+
+    /** Null for a path such as {@code dir/.}, whose contents go straight into the target. */
+    private static @Nullable Name lastName(String path) {
+        String last = Splitter.on('/').omitEmptyStrings().splitToStream(path).reduce(".", (earlier, later) -> later);
+        return last.equals(".") || last.equals("..") ? null : Name.of(last);
+    }
+}

@@ -1,0 +1,154 @@
+package io.pnfsd.deploy.copy;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.base.Splitter;
+import io.pnfsd.deploy.client.Mount;
+import io.pnfsd.deploy.client.RemoteFile;
+import io.pnfsd.deploy.client.Sink;
+import io.pnfsd.deploy.client.Source;
+import io.pnfsd.deploy.client.Stat;
+import io.pnfsd.nfs.wire.Name;
+import io.pnfsd.nfs.wire.Status;
+import java.io.IOException;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicInteger;
+import org.jspecify.annotations.Nullable;
+
+/** A name in a directory on a server, or with no name, that directory itself. */
+record RemotePlace(RemoteFile directory, @Nullable Name name, String shown) implements Place {
+    private static final int MAX_LINKS = 40;
+
+    /** Follows links on the way, but not one at the end. */
+    static RemotePlace of(Mount mount, String path, String shown) throws IOException {
+        return new RemotePlace(RemoteFile.root(mount), null, shown).walk(path.getBytes(UTF_8), new AtomicInteger());
+    }
+
+    @Override
+    public @Nullable Stat stat() throws IOException {
+        RemoteFile file = find();
+        return file == null ? null : file.stat();
+    }
+
+    @Override
+    public RemotePlace follow() throws IOException {
+        return follow(new AtomicInteger());
+    }
+
+    private RemotePlace follow(AtomicInteger links) throws IOException {
+        RemoteFile file = find();
+        if (file == null || !file.stat().isLink()) {
+            return this;
+        }
+        if (links.incrementAndGet() > MAX_LINKS) {
+            throw new IOException("Too many levels of symbolic links");
+        }
+        byte[] target = file.readLink();
+        if (target.length == 0 || target[0] == '/') {
+            throw new IOException("it leads through a link to '" + new String(target, UTF_8)
+                    + "', which has a meaning only on a mount; name the file itself");
+        }
+        return new RemotePlace(directory, null, shown).walk(target, links).follow(links);
+    }
+
+    private RemotePlace walk(byte[] path, AtomicInteger links) throws IOException {
+        RemotePlace place = this;
+        // Latin-1 carries any bytes unchanged.
+        for (String part : Splitter.on('/').omitEmptyStrings().split(new String(path, ISO_8859_1))) {
+            RemoteFile here = place.follow(links).asDirectory();
+            place = switch (part) {
+                case "." -> new RemotePlace(here, null, shown);
+                case ".." -> new RemotePlace(here.parent(), null, shown);
+                default -> new RemotePlace(here, Names.of(part.getBytes(ISO_8859_1)), shown);
+            };
+        }
+        return place;
+    }
+
+    @Override
+    public @Nullable Place parent() {
+        RemoteFile above = name == null ? directory.parent() : directory;
+        return name == null && above.equals(directory) ? null : new RemotePlace(above, null, shown + "/..");
+    }
+
+    @Override
+    public RemotePlace child(Name child) throws IOException {
+        return new RemotePlace(asDirectory(), child, shown + (shown.endsWith("/") ? "" : "/") + child);
+    }
+
+    @Override
+    public List<Name> list() throws IOException {
+        return asDirectory().list().stream().map(RemoteFile.Listed::name).toList();
+    }
+
+    @Override
+    public byte[] readLink() throws IOException {
+        return existing().readLink();
+    }
+
+    @Override
+    public void makeLink(byte[] target) throws IOException {
+        directory.makeLink(requireNonNull(name), target);
+    }
+
+    @Override
+    public void makeDirectory(int mode) throws IOException {
+        directory.makeDirectory(requireNonNull(name), mode);
+    }
+
+    @Override
+    public void setMode(int mode) throws IOException {
+        existing().setMode(mode);
+    }
+
+    @Override
+    public void remove() throws IOException {
+        directory.remove(requireNonNull(name));
+    }
+
+    @Override
+    public Source read() throws IOException {
+        return directory.read(requireNonNull(name));
+    }
+
+    @Override
+    public Sink write(int mode) throws IOException {
+        return directory.write(requireNonNull(name), mode);
+    }
+
+    /** A server answers a change only once it is durable. */
+    @Override
+    public void syncNames() {}
+
+    @Override
+    public boolean isReachable() {
+        return directory.mount().isOpen();
+    }
+
+    @Override
+    public String toString() {
+        return shown;
+    }
+
+    RemoteFile existing() throws IOException {
+        RemoteFile file = find();
+        if (file == null) {
+            throw Status.NOENT.error();
+        }
+        return file;
+    }
+
+    private RemoteFile asDirectory() throws IOException {
+        RemoteFile file = existing();
+        if (!file.stat().isDirectory()) {
+            throw Status.NOTDIR.error();
+        }
+        return file;
+    }
+
+    private @Nullable RemoteFile find() throws IOException {
+        return name == null ? directory : directory.lookUp(name);
+    }
+}

@@ -1,0 +1,144 @@
+package io.pnfsd.deploy;
+
+import static io.pnfsd.deploy.Invocation.patiently;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import io.pnfsd.cluster.address.HostPort;
+import io.pnfsd.cluster.identity.Secret;
+import io.pnfsd.deploy.client.Dialer;
+import io.pnfsd.deploy.client.Mount;
+import io.pnfsd.deploy.client.RemoteFile;
+import io.pnfsd.deploy.client.Sink;
+import io.pnfsd.deploy.client.Source;
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.wire.Name;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayDeque;
+import java.util.Deque;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+/** The servers as commands of their own, so that one can go while a client is at work. */
+class SeparateServersTest {
+    private final int port = LocalPorts.claim();
+    private final String url = "nfs://127.0.0.1:" + port + "/data/file";
+    private final Deque<Invocation> servers = new ArrayDeque<>();
+
+    @TempDir
+    Path home;
+
+    private Invocation run(Object... arguments) {
+        return new Invocation(
+                Map.of(
+                        "PNFSD_MDS",
+                        "127.0.0.1:" + port,
+                        "PNFSD_SECRET_FILE",
+                        home.resolve("secret").toString()),
+                arguments);
+    }
+
+    private void start(String command, int offset, Object... more) {
+        Stream<Object> usual = Stream.of(
+                command,
+                "--dir",
+                home.resolve(command + offset),
+                "-h",
+                "127.0.0.1",
+                "--port",
+                port + offset,
+                "--zookeeper",
+                "127.0.0.1:" + (port + 5),
+                "--secret-file",
+                home.resolve("secret"));
+        servers.push(run(Stream.concat(usual, Stream.of(more)).toArray()));
+    }
+
+    /** The last to start is a DS. */
+    private void startCluster(int dataServers) throws IOException {
+        Invocation waiting = run("status", "--wait", Invocation.PATIENCE.toSeconds() / 2);
+        Secret.readOrCreate(home.resolve("secret"));
+        servers.push(run("zookeeper", "--dir", home.resolve("zookeeper"), "--port", port + 5));
+        start(
+                "mds",
+                0,
+                "-m",
+                dataServers,
+                "--exports",
+                Files.writeString(home.resolve("exports"), "/data 127.0.0.1(rw,insecure)"));
+        for (int number = 1; number <= dataServers; number++) {
+            start("ds", 10 * number, "--capacity", "1.5G");
+        }
+        assertThat(waiting.succeeds()).contains("1.5 GiB", "writable");
+    }
+
+    @AfterEach
+    void stopAll() {
+        servers.forEach(Invocation::close);
+    }
+
+    private RemoteFile volume(Mount mount) throws IOException {
+        return RemoteFile.root(mount).lookUp(Name.of("data"));
+    }
+
+    @Test
+    void aReaderMovesToTheOtherMirror() throws IOException {
+        startCluster(2);
+        byte[] data = Samples.random(20 * Samples.MIB);
+        run("cp", Files.write(home.resolve("original"), data), url).succeeds();
+        // Two clients in a row prefer different mirrors, so one of them loses the DS that it reads from.
+        try (Dialer dialer = new Dialer(Credential.ROOT);
+                Mount one = Mount.open(dialer, new HostPort("127.0.0.1", port));
+                Mount other = Mount.open(dialer, new HostPort("127.0.0.1", port));
+                Source first = volume(one).read(Name.of("file"));
+                Source second = volume(other).read(Name.of("file"))) {
+            for (int offset = 0; offset < data.length; offset += Samples.MIB) {
+                for (Source source : List.of(first, second)) {
+                    ByteBuf chunk = source.next();
+                    assertThat(chunk.nioBuffer()).isEqualTo(ByteBuffer.wrap(data, offset, Samples.MIB));
+                    chunk.release();
+                }
+                if (offset == 0) {
+                    servers.pop().close();
+                }
+            }
+        }
+        assertThat(run("status", "--json").succeeds()).contains("\"proxiedBytes\": 0,");
+    }
+
+    @Test
+    void whatADataServerLostInARestartIsWrittenAgain() throws IOException {
+        startCluster(1);
+        byte[] data = Samples.random(Samples.MIB);
+        try (Dialer dialer = new Dialer(Credential.NONE);
+                Mount mount = Mount.open(dialer, new HostPort("127.0.0.1", port));
+                Sink sink = volume(mount).write(Name.of("file"), 0644)) {
+            sink.write(0, Unpooled.wrappedBuffer(data));
+            Path dataFile = patiently()
+                    .until(() -> dataFileOfSize(data.length), Optional::isPresent)
+                    .orElseThrow();
+            servers.pop().close();
+            Files.write(dataFile, new byte[0]); // As a power cut may leave it.
+            start("ds", 10);
+            LocalPorts.awaitServer(port + 11);
+            sink.finish();
+        }
+        run("cp", url, home.resolve("back")).succeeds();
+        assertThat(home.resolve("back")).hasBinaryContent(data);
+    }
+
+    private Optional<Path> dataFileOfSize(long size) throws IOException {
+        try (Stream<Path> found = Files.find(home.resolve("ds10/data"), 8, (path, file) -> file.size() == size)) {
+            return found.findFirst();
+        }
+    }
+}

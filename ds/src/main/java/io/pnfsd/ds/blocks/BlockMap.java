@@ -1,0 +1,400 @@
+package io.pnfsd.ds.blocks;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.cluster.control.Extent;
+import io.pnfsd.cluster.control.Order;
+import io.pnfsd.cluster.source.Origin;
+import io.pnfsd.layout.Stripes;
+import io.pnfsd.nfs.list.Few;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nrv.store.Blocks;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.OptionalLong;
+import java.util.function.Predicate;
+import java.util.stream.Collectors;
+import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
+import org.roaringbitmap.RoaringBitmap;
+
+/**
+ * Which blocks of a data file are ABSENT, and where the value of each is. Any other block is present or a hole, as the
+ * file on disk has it. This is the state alone: it does no I/O, and no method waits.
+ */
+public final class BlockMap {
+    /** The map is stored in pages of this many blocks, so that a sync rewrites only those that have changed. */
+    static final long PAGE_BLOCKS = 1 << 16;
+
+    static final long MAX_BLOCK = 0xffff_ffffL;
+
+    /**
+     * What a sync that starts now will cover.
+     *
+     * @param emptied the claims that have nothing ABSENT any more
+     */
+    public record Mark(Map<Claim, RoaringBitmap> blocks, List<Claim> emptied) {
+        /** Whether nothing at all is ABSENT any more. */
+        public boolean complete() {
+            return emptied.size() == blocks.size();
+        }
+    }
+
+    final List<Claim> claims = new ArrayList<>();
+
+    /** The time of the last write by a client. Fetches move the time that the file has on disk. */
+    Instant written = Instant.EPOCH;
+
+    /** Rises with each change that is fit to be stored; {@link #savedVersion} is the last that was. */
+    long version;
+
+    long savedVersion;
+
+    /** Null once there is no claim, in memory or in the store. */
+    volatile @Nullable Column column;
+
+    /** False for most files, which then need no lock. */
+    public boolean isInUse() {
+        return column != null;
+    }
+
+    public @Nullable Column column() {
+        return column;
+    }
+
+    /** Makes blocks ABSENT, whatever they were. {@code lastWrite} is the time that the file has on disk. */
+    public synchronized void attach(Order.Attach order, Instant lastWrite) {
+        Column own = new Column(
+                new Stripes(order.unitBytes(), order.width()), order.dataFile().column());
+        long first = own.blockAt(order.firstBlock() * Blocks.BYTES);
+        long end = own.blockFrom(order.origin().size());
+        if (first >= end) {
+            return;
+        }
+        use(own, lastWrite);
+        claims.forEach(claim -> claim.drop(first, end));
+        // A claim has this key already if a crash came before the order counted as done.
+        renew(order.epoch(), own, new Supply.Backing(order.origin())).add(first, end);
+    }
+
+    /**
+     * Gives the order's donors its ranges, what earlier donors had, and what is LOST. The file must be no longer than the order's size.
+     *
+     * @return the claim, or null if there is nothing to fetch
+     */
+    public synchronized @Nullable Claim join(Order.Join order) {
+        Column own = new Column(
+                new Stripes(order.unitBytes(), order.width()), order.dataFile().column());
+        long size = Math.min(order.size(), Nfs.MAX_FILE_BYTES);
+        RoaringBitmap blocks = new RoaringBitmap();
+        for (Extent range : order.ranges()) {
+            if (range.offset() < Math.min(size, range.end())) {
+                blocks.add(own.blockAt(range.offset()), own.blockFrom(Math.min(size, range.end())));
+            }
+        }
+        if (blocks.isEmpty() && !isInUse()) {
+            return null;
+        }
+        use(own, Instant.EPOCH);
+        Claim joined = renew(Claim.MIRRORS, own, new Supply.Mirrors(order.donors(), size));
+        for (Claim other : claims) {
+            if (other.key == Claim.LOST) {
+                joined.inherit(other);
+                other.drop(other.absent.clone());
+            } else if (!other.equals(joined)) {
+                other.drop(blocks);
+            }
+        }
+        joined.add(blocks);
+        return joined.absent.isEmpty() ? null : joined;
+    }
+
+    /** The map of a twin, which is yet to be stored. */
+    public synchronized BlockMap forTwin(Order.Fork fork) {
+        BlockMap twin = new BlockMap();
+        for (Claim claim : claims) {
+            RoaringBitmap blocks = RoaringBitmap.or(claim.absent, claim.unsynced);
+            if (!blocks.isEmpty()) {
+                twin.use(claim.column(), written);
+                twin.renew(claim.key, claim.column(), claim.supply().forTwin(fork))
+                        .add(blocks);
+            }
+        }
+        return twin;
+    }
+
+    private void use(Column own, Instant lastWrite) {
+        written = isInUse() ? written : lastWrite;
+        for (Claim claim : List.copyOf(claims)) {
+            if (!claim.column().equals(own)) {
+                renew(claim.key, own, claim.supply());
+            }
+        }
+        column = own;
+        version++;
+    }
+
+    /** A fetch for the claim that had this key before stores nothing. */
+    @CanIgnoreReturnValue
+    private Claim renew(long key, Column own, Supply supply) {
+        Claim claim = new Claim(key, own, supply);
+        claims.stream().filter(old -> old.key == key).forEach(claim::succeed);
+        claims.removeIf(old -> old.key == key);
+        claims.add(claim);
+        return claim;
+    }
+
+    /** Makes the blocks of these bytes LOST. {@code lastWrite} is the time that the file has on disk. */
+    public synchronized void lose(long offset, long count, Instant lastWrite) {
+        Column own = Objects.requireNonNullElse(column, Column.WHOLE);
+        long first = own.blockAt(offset);
+        long end = own.blockFrom(offset + count);
+        if (first >= end) {
+            return;
+        }
+        use(own, lastWrite);
+        claims.stream().filter(claim -> claim.key != Claim.LOST).forEach(claim -> claim.drop(first, end));
+        Claim lost = lostClaim();
+        long size = Math.max(offset + count, lost == null ? 0 : lost.supply().size());
+        (lost == null || lost.finished ? renew(Claim.LOST, own, new Supply.Lost(size)) : lost.lostUpTo(size))
+                .add(first, end);
+    }
+
+    /** What the disk has in these bytes is right after all. */
+    public synchronized void regain(long offset, long count) {
+        Claim lost = lostClaim();
+        if (lost != null && hasLost(offset, count)) {
+            lost.drop(lost.column().blockAt(offset), lost.column().blockFrom(offset + count));
+            version++;
+        }
+    }
+
+    public synchronized boolean hasLost(long offset, long count) {
+        Claim lost = lostClaim();
+        return lost != null
+                && count > 0
+                && lost.nextAbsent(lost.column().blockAt(offset))
+                        < lost.column().blockFrom(offset + count);
+    }
+
+    private @Nullable Claim lostClaim() {
+        return Few.first(claims, claim -> claim.key == Claim.LOST).orElse(null);
+    }
+
+    /** Nothing at or past {@code size} will ever be fetched, even if the file grows again. */
+    public synchronized void cutTo(long size) {
+        for (Claim claim : claims) {
+            claim.drop(claim.column().blockFrom(Math.min(size, Nfs.MAX_FILE_BYTES)), MAX_BLOCK + 1);
+            claim.cutTo(size);
+            version++;
+        }
+    }
+
+    /** For a file that has been deleted. The next save removes the stored map. */
+    public synchronized void clear() {
+        cutTo(0);
+        synced(mark());
+    }
+
+    /** A claim stays until the store knows that it has no block left. */
+    public synchronized List<Claim> claims() {
+        return List.copyOf(claims);
+    }
+
+    /** Those that have an ABSENT block. */
+    public synchronized List<Claim> openClaims() {
+        return claims.stream().filter(claim -> !claim.absent.isEmpty()).toList();
+    }
+
+    /** See {@link Claim#surveyFrom}. Nothing for a claim that has been replaced. */
+    public synchronized OptionalLong surveyFrom(Claim claim) {
+        return claims.contains(claim) ? claim.surveyFrom() : OptionalLong.empty();
+    }
+
+    public synchronized void surveyed(Claim claim, int theirColumn, long fileBlock) {
+        claim.surveyedUpTo(theirColumn, fileBlock);
+    }
+
+    /** Null if that byte is not ABSENT. */
+    public synchronized @Nullable Supply supplyAt(long offset) {
+        Column own = column;
+        Run run = own == null ? null : nextRun(own.blockAt(offset), own.blockFrom(offset + 1), 1);
+        return run == null ? null : run.claim().supply();
+    }
+
+    /** Like {@link #nextAbsent}, but it also counts the blocks that a crash would make ABSENT again. */
+    public synchronized long nextUnsettled(long offset) {
+        return Math.max(
+                offset,
+                claims.stream()
+                        .mapToLong(claim -> claim.nextUnsettled(offset))
+                        .min()
+                        .orElse(Long.MAX_VALUE));
+    }
+
+    /** The offset of a claim's first ABSENT block from the one at {@code offset} on, or {@code Long.MAX_VALUE}. */
+    public synchronized long nextAbsent(Claim claim, long offset) {
+        long block = claim.nextAbsent(claim.column().blockAt(offset));
+        return block == Long.MAX_VALUE ? block : claim.column().offsetOf(block);
+    }
+
+    /** Where a claim's last ABSENT block ends. It must have one. */
+    public synchronized long endOf(Claim claim) {
+        return Math.min(
+                claim.supply().size(),
+                claim.column().offsetOf(Integer.toUnsignedLong(claim.absent.last())) + Blocks.BYTES);
+    }
+
+    /** Whether a claim has each of its column's blocks between two offsets. */
+    public synchronized boolean hasAll(Claim claim, long offset, long end) {
+        return claim.absent.contains(
+                claim.column().blockAt(offset), claim.column().blockFrom(end));
+    }
+
+    /** The offset of the first ABSENT byte from {@code offset} on, or {@code Long.MAX_VALUE}. */
+    public long nextAbsent(long offset) {
+        Column own = column;
+        Run run = own == null ? null : nextRun(own.blockAt(offset), MAX_BLOCK + 1, 1);
+        return run == null ? Long.MAX_VALUE : Math.max(offset, run.offset());
+    }
+
+    /** Where the ABSENT bytes at {@code offset} end, or {@code offset} if it is not ABSENT.  It stops at the edge of a stripe unit. */
+    public long pastAbsent(long offset) {
+        Column own = column;
+        Run run = own == null ? null : nextRun(own.blockAt(offset), MAX_BLOCK + 1, Integer.MAX_VALUE);
+        return run == null || run.offset() > offset ? offset : run.offset() + (long) run.blocks() * Blocks.BYTES;
+    }
+
+    public boolean hasAbsent(long offset, long count) {
+        return count > 0 && nextAbsent(offset) - offset < count;
+    }
+
+    /** The first run among the blocks from {@code first} to before {@code end}. */
+    public synchronized @Nullable Run nextRun(long first, long end, int maxBlocks) {
+        return nextRun(first, end, maxBlocks, claim -> true);
+    }
+
+    public synchronized @Nullable Run nextRun(long first, long end, int maxBlocks, Predicate<Claim> among) {
+        Claim claim = claims.stream()
+                .filter(among)
+                .min(Comparator.comparingLong(one -> one.nextAbsent(first)))
+                .orElse(null);
+        long start = claim == null ? end : claim.nextAbsent(first);
+        if (claim == null || start >= end) {
+            return null;
+        }
+        long limit = start + claim.runAt(start, Math.min(end - start, maxBlocks));
+        long stop = claim.absent.contains(start, limit) ? limit : claim.absent.nextAbsentValue((int) start);
+        return new Run(claim, start, stop);
+    }
+
+    /** What {@code claim} still has of the blocks from {@code first} to before {@code end}. */
+    public synchronized List<Run> runsOf(Claim claim, long first, long end) {
+        List<Run> runs = new ArrayList<>();
+        for (Run run = nextRun(first, end, Blocks.MAX_PER_CALL, claim::equals);
+                run != null;
+                run = nextRun(run.end(), end, Blocks.MAX_PER_CALL, claim::equals)) {
+            runs.add(run);
+        }
+        return runs;
+    }
+
+    /** The blocks now have their supply's value in the page cache, unless they had another already. */
+    public synchronized void fetched(Claim claim, long first, long end) {
+        claim.settle(first, end);
+    }
+
+    /** A client has given these bytes a new value. The blocks that they cover only in part must not be ABSENT. */
+    public synchronized void overwritten(long offset, long count, Instant now) {
+        for (Claim claim : claims) {
+            claim.settle(claim.column().blockFrom(offset), claim.column().blockAt(offset + count));
+        }
+        written = now;
+        version++;
+    }
+
+    /** The offsets of the ABSENT blocks that a write of these bytes would cover only in part. */
+    public List<Long> absentEdges(long offset, long count) {
+        return !isInUse() || count == 0
+                ? List.of()
+                : LongStream.of(offset, offset + count)
+                        .filter(edge -> edge % Blocks.BYTES != 0)
+                        .map(edge -> edge - edge % Blocks.BYTES)
+                        .distinct()
+                        .filter(block -> hasAbsent(block, 1))
+                        .boxed()
+                        .toList();
+    }
+
+    public synchronized void forgetLastWrite() {
+        written = Instant.EPOCH;
+    }
+
+    public synchronized Instant written() {
+        return written;
+    }
+
+    /** Where the last supply ends. */
+    public synchronized long end() {
+        return claims.stream().mapToLong(claim -> claim.supply().size()).max().orElse(0);
+    }
+
+    /** By source. What is LOST, or what a cache lacks, will not come by itself, and does not count. */
+    public synchronized Map<Long, Long> absentBytes() {
+        if (claims.isEmpty()) {
+            return Map.of();
+        }
+        return claims.stream()
+                .filter(claim -> claim.key != Claim.LOST)
+                .filter(claim -> !(claim.supply() instanceof Supply.Backing backing
+                        && backing.origin().isCached()))
+                .collect(Collectors.toMap(
+                        claim -> claim.supply() instanceof Supply.Backing backing
+                                ? backing.origin().source()
+                                : Origin.DONORS,
+                        Claim::absentBytes,
+                        Long::sum));
+    }
+
+    public synchronized Mark mark() {
+        if (claims.isEmpty()) {
+            return new Mark(Map.of(), List.of());
+        }
+        return new Mark(
+                claims.stream().collect(Collectors.toMap(claim -> claim, claim -> claim.unsynced.clone())),
+                claims.stream().filter(claim -> claim.absent.isEmpty()).toList());
+    }
+
+    /** The data file is on disk as it was at {@code mark}, so the map may be stored as it was then. */
+    public synchronized void synced(Mark mark) {
+        mark.blocks().forEach((claim, blocks) -> {
+            claim.synced(blocks);
+            version += blocks.isEmpty() ? 0 : 1;
+        });
+        for (Claim claim : mark.emptied()) {
+            claim.finished = claim.absent.isEmpty() && claim.unsynced.isEmpty(); // More may have been lost since.
+            version++;
+        }
+    }
+
+    /** A sync has failed, so what was not on disk may be gone from the page cache too. It is ABSENT again. */
+    public synchronized void forgetUnsynced() {
+        for (Claim claim : claims) {
+            claim.absent.or(claim.unsynced);
+            claim.unsynced.clear();
+        }
+    }
+
+    /** Whether the store lags behind the last sync. */
+    public synchronized boolean needsSave() {
+        return version != savedVersion;
+    }
+
+    /** Whether a restart would lose anything. */
+    public synchronized boolean isDirty() {
+        return needsSave() || Few.any(claims, claim -> !claim.unsynced.isEmpty() || claim.absent.isEmpty());
+    }
+}

@@ -1,0 +1,95 @@
+package io.pnfsd.ds.check;
+
+import io.pnfsd.ds.files.Body;
+import io.pnfsd.ds.files.DataFile;
+import io.pnfsd.ds.files.DataFiles;
+import io.pnfsd.ds.regions.Regions;
+import io.pnfsd.nfs.wire.DataFileId;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.LoggerFactory;
+
+/** Works off the queue of data files that are in want of checksums, when the DS has nothing better to do. */
+public final class Summer {
+    /** A step does this much however busy the DS is, so that the checksums of a busy one are made too. */
+    private static final long LEAST_BYTES = Regions.BYTES;
+
+    private static final long BYTES_PER_FILE = 256 << 10;
+    private static final int FILES_PER_SAVE = 256;
+    private static final Duration LENGTH = Duration.ofSeconds(2);
+
+    private final DataFiles files;
+    private @Nullable DataFileId last;
+    private long spentBytes;
+    private long deadlineNanos;
+
+    public Summer(DataFiles files) {
+        this.files = files;
+    }
+
+    /** One thread at a time may call it. */
+    public void step() throws IOException {
+        spentBytes = 0;
+        deadlineNanos = files.timing().nanos() + LENGTH.toNanos();
+        while (mayGoOn()) {
+            List<DataFileId> queue = files.inWantOfSums(last, FILES_PER_SAVE);
+            boolean finished = workOff(queue);
+            if (finished && queue.size() < FILES_PER_SAVE) {
+                last = null;
+                return;
+            }
+        }
+    }
+
+    private boolean mayGoOn() {
+        return spentBytes < LEAST_BYTES || (!files.isBusy() && files.timing().nanos() - deadlineNanos < 0);
+    }
+
+    private boolean workOff(List<DataFileId> queue) throws IOException {
+        List<DataFile> used = new ArrayList<>();
+        try {
+            for (int i = 0; i < queue.size() && mayGoOn(); i++) {
+                last = queue.get(i);
+                used.add(files.use(last));
+                sum(used.get(i));
+                spentBytes += BYTES_PER_FILE;
+            }
+            files.record(used);
+            return used.size() == queue.size();
+        } finally {
+            used.forEach(DataFile::close);
+        }
+    }
+
+    private void sum(DataFile file) {
+        Body body = file.body();
+        Regions regions = body.regions();
+        long turn = regions.turn();
+        var checksums = new Checksums(file);
+        try {
+            body.verifyWhole();
+            long before = spentBytes;
+            for (int region = regions.nextWanted(0); region < Regions.END; ) {
+                if (!mayGoOn()) {
+                    return;
+                }
+                long seenTurn = regions.turn();
+                int filled = body.nextFilledRegion(region);
+                if (filled > region) {
+                    regions.keepEmpty(seenTurn, region, filled);
+                } else {
+                    checksums.make(region);
+                    spentBytes = before + checksums.readBytes();
+                }
+                region = regions.nextWanted(Math.max(filled, region + 1));
+            }
+        } catch (IOException e) {
+            LoggerFactory.getLogger(Summer.class)
+                    .error("leaving a data file's checksums to a scrub: {}", e.getMessage());
+        }
+        regions.dequeue(turn);
+    }
+}

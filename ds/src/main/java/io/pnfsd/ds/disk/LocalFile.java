@@ -1,0 +1,266 @@
+package io.pnfsd.ds.disk;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.DefaultFileRegion;
+import io.netty.channel.FileRegion;
+import io.pnfsd.nfs.rpc.Blocking;
+import java.io.IOException;
+import java.io.RandomAccessFile;
+import java.nio.channels.FileChannel;
+import java.nio.file.Files;
+import java.nio.file.NoSuchFileException;
+import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
+import java.nio.file.attribute.BasicFileAttributes;
+import java.nio.file.attribute.FileTime;
+import java.time.Instant;
+import java.util.OptionalLong;
+import java.util.concurrent.atomic.AtomicLong;
+import org.jspecify.annotations.Nullable;
+
+/** An open file on a {@link LocalDisk}. */
+final class LocalFile implements SparseFile {
+    /** Linux sizes new cache pages by the write. In a virtual machine, pages of 1 MiB cost several times as much to fill. */
+    private static final int WRITE_BYTES = 128 << 10;
+
+    /** A stream goes to the disk in lots of this size, so that its COMMIT finds little left to do. */
+    private static final int WRITE_BEHIND_BYTES = 8 << 20;
+
+    private final Path path;
+    private final LocalDisk disk;
+    private final Object inode;
+    private final FileChannel channel;
+    private final int descriptor;
+    private final AtomicLong length;
+    private final AtomicLong streamedBytes = new AtomicLong();
+
+    /** Starts above {@link #synced}: a process that was killed may have left the file unsynced. */
+    private final AtomicLong changes = new AtomicLong(1);
+
+    private volatile long synced;
+    /** Null if it was durable when the file was opened. */
+    private final Folder.@Nullable Name name;
+
+    /** An {@code fdatasync} would leave it out. */
+    private volatile boolean timeWasSet;
+
+    private LocalFile(LocalDisk disk, Path path, FileChannel channel, boolean nameIsDurable) throws IOException {
+        this.disk = disk;
+        this.inode = Files.readAttributes(path, BasicFileAttributes.class).fileKey();
+        this.path = path;
+        this.channel = channel;
+        this.name = nameIsDurable ? null : disk.folderOf(path).newName();
+        this.length = new AtomicLong(channel.size());
+        this.descriptor = Linux.open(path);
+    }
+
+    /** Opens the file, and creates it if need be. */
+    static SparseFile open(LocalDisk disk, Path path, boolean nameIsDurable) throws IOException {
+        Blocking.ahead();
+        FileChannel channel =
+                FileChannel.open(path, StandardOpenOption.READ, StandardOpenOption.WRITE, StandardOpenOption.CREATE);
+        try {
+            return new LocalFile(disk, path, channel, nameIsDurable);
+        } catch (IOException e) {
+            channel.close();
+            throw e;
+        }
+    }
+
+    @Override
+    public long length() {
+        return length.get();
+    }
+
+    @Override
+    public boolean isIntact() throws IOException {
+        long known = length();
+        try {
+            BasicFileAttributes found = Files.readAttributes(path, BasicFileAttributes.class);
+            return found.fileKey().equals(inode) && found.size() >= known;
+        } catch (NoSuchFileException e) {
+            return false;
+        }
+    }
+
+    /** A seek takes reserved space for a hole, so the file system is asked for its extents if it can tell them. */
+    @Override
+    public long heldBytes(long offset, long count) throws IOException {
+        OptionalLong mapped = Linux.mappedBytes(descriptor, offset, count);
+        return mapped.isPresent() ? mapped.getAsLong() : SparseFile.super.heldBytes(offset, count);
+    }
+
+    @Override
+    public long usedBytes() throws IOException {
+        return Linux.usedBytes(descriptor);
+    }
+
+    @Override
+    public Instant modified() throws IOException {
+        return Files.getLastModifiedTime(path).toInstant();
+    }
+
+    @Override
+    public void read(long offset, int count, ByteBuf into) throws IOException {
+        if (!Blocking.allowed() && Linux.readIfCached(descriptor, offset, count, into)) {
+            return;
+        }
+        Blocking.ahead();
+        for (int done = 0; done < count; ) {
+            int read = into.writeBytes(channel, offset + done, count - done);
+            if (read < 0) {
+                throw new IOException(path + " has been cut short behind the data server's back");
+            }
+            done += read;
+        }
+    }
+
+    /** Judges by the first and the last byte, as the kernel reads ahead and evicts in long runs. */
+    @Override
+    public boolean seemsCached(long offset, int count) {
+        return Linux.isCached(descriptor, offset + count - 1) && Linux.isCached(descriptor, offset);
+    }
+
+    @Override
+    public @Nullable FileRegion cachedRegion(long offset, int count, Runnable done) {
+        if (!seemsCached(offset, count)) {
+            return null;
+        }
+        return new DefaultFileRegion(channel, offset, count) {
+            @Override
+            protected void deallocate() {
+                done.run();
+            }
+        };
+    }
+
+    @Override
+    public void write(long offset, ByteBuf data) throws IOException {
+        int done = 0;
+        try {
+            while (done < data.readableBytes()) {
+                done += data.getBytes(
+                        data.readerIndex() + done,
+                        channel,
+                        offset + done,
+                        Math.min(data.readableBytes() - done, WRITE_BYTES));
+            }
+        } catch (IOException e) {
+            throw disk.explain(e);
+        } finally {
+            if (done > 0) {
+                length.accumulateAndGet(offset + done, Math::max);
+                changes.incrementAndGet();
+            }
+        }
+        if (done >= WRITE_BYTES && streamedBytes.addAndGet(done) % WRITE_BEHIND_BYTES < done) {
+            disk.whenFree(() -> {
+                if (channel.isOpen()) {
+                    startWriteBack(0, length());
+                }
+            });
+        }
+    }
+
+    @Override
+    public long seek(long offset, boolean forData) throws IOException {
+        return Linux.seek(descriptor, offset, forData);
+    }
+
+    @Override
+    public void allocate(long offset, long count) throws IOException {
+        try {
+            Linux.allocate(descriptor, false, offset, count);
+        } finally {
+            length.accumulateAndGet(channel.size(), Math::max);
+            changes.incrementAndGet();
+        }
+    }
+
+    @Override
+    public void punch(long offset, long count) throws IOException {
+        try {
+            Linux.allocate(descriptor, true, offset, count);
+        } finally {
+            changes.incrementAndGet();
+        }
+    }
+
+    @Override
+    public void growTo(long size) throws IOException {
+        if (size > length()) {
+            try (var file = new RandomAccessFile(path.toFile(), "rw")) {
+                file.setLength(size);
+            } catch (IOException e) {
+                throw disk.explain(e);
+            }
+            length.set(size);
+            changes.incrementAndGet();
+        }
+    }
+
+    @Override
+    public void cutTo(long size) throws IOException {
+        if (size < length()) {
+            FileTime lastWrite = Files.getLastModifiedTime(path);
+            channel.truncate(size);
+            length.set(size);
+            changes.incrementAndGet();
+            Files.setLastModifiedTime(path, lastWrite);
+        }
+    }
+
+    @Override
+    public void setModified(Instant time) throws IOException {
+        Files.setLastModifiedTime(path, FileTime.from(time));
+        timeWasSet = true;
+        changes.incrementAndGet();
+    }
+
+    @Override
+    public void startWriteBack(long offset, long count) {
+        Linux.startWriteBack(descriptor, offset, count);
+    }
+
+    @Override
+    public void dropFromCache(long offset, long count) {
+        Linux.dropFromCache(descriptor, offset, count);
+    }
+
+    @Override
+    public boolean isSynced() {
+        return synced >= changes.get();
+    }
+
+    /** Callers that arrive during a sync share the next one. */
+    @Override
+    public void sync(Runnable onFailure) throws IOException {
+        long needed = changes.get();
+        if (synced >= needed) {
+            return;
+        }
+        Blocking.ahead();
+        synchronized (this) {
+            if (synced >= needed) {
+                return;
+            }
+            long covered = changes.get();
+            try {
+                channel.force(timeWasSet);
+                if (name != null) {
+                    name.sync();
+                }
+            } catch (IOException e) {
+                onFailure.run();
+                throw disk.explain(new IOException("cannot sync " + path + ": " + e.getMessage(), e));
+            }
+            synced = covered;
+        }
+    }
+
+    @Override
+    public void close() throws IOException {
+        Linux.close(descriptor);
+        channel.close();
+    }
+}

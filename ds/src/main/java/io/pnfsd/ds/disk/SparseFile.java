@@ -1,0 +1,85 @@
+package io.pnfsd.ds.disk;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.FileRegion;
+import io.pnfsd.nrv.store.Blocks;
+import java.io.IOException;
+import java.time.Instant;
+import org.jspecify.annotations.Nullable;
+
+/** An open file on a {@link Disk}. It knows bytes and syncs, and nothing of who may use them. */
+public interface SparseFile extends AutoCloseable {
+    long length();
+
+    /** False if it has been removed, replaced or cut short behind the DS's back since it was opened. */
+    boolean isIntact() throws IOException;
+
+    long usedBytes() throws IOException;
+
+    /** How much of a range of whole blocks has disk space already. */
+    default long heldBytes(long offset, long count) throws IOException {
+        long held = 0;
+        for (long at = seek(offset, true); at - offset < count; ) {
+            long hole = Math.max(at + 1, seek(at, false));
+            long end = Math.min(Blocks.covering(hole) * Blocks.BYTES, offset + count);
+            held += end - at;
+            at = seek(end, true);
+        }
+        return held;
+    }
+
+    Instant modified() throws IOException;
+
+    void setModified(Instant time) throws IOException;
+
+    /** Appends bytes that the file has to a direct buffer. It waits for the disk only off the event loop. */
+    void read(long offset, int count, ByteBuf into) throws IOException;
+
+    default boolean seemsCached(long offset, int count) {
+        return false;
+    }
+
+    /** A range for {@code sendfile}, if it seems cached. The file must stay open and no shorter until {@code done} runs. */
+    default @Nullable FileRegion cachedRegion(long offset, int count, Runnable done) {
+        return null;
+    }
+
+    /** Borrows {@code data}. */
+    void write(long offset, ByteBuf data) throws IOException;
+
+    /** The next data or hole. Past the end all is hole, and no more data gives {@code Long.MAX_VALUE}. */
+    long seek(long offset, boolean forData) throws IOException;
+
+    /** Reserves disk space, and makes the file that long. */
+    void allocate(long offset, long count) throws IOException;
+
+    /** Makes zeros of any range of bytes, and keeps the length. */
+    void punch(long offset, long count) throws IOException;
+
+    /** Adds a hole, if it is shorter. Nothing may be writing it. */
+    void growTo(long size) throws IOException;
+
+    /** Never makes it longer. Keeps the time of the last write, which the MDS would otherwise take for a new one. */
+    void cutTo(long size) throws IOException;
+
+    /** Only a hint. The next sync still reports a write that fails. */
+    default void startWriteBack(long offset, long count) {}
+
+    /** Has later reads come from the disk. It leaves pages that are dirty, which those of a failed sync are not. */
+    void dropFromCache(long offset, long count);
+
+    /**
+     * Makes every finished change durable.
+     *
+     * @param onFailure runs before any later sync can succeed. Linux reports a lost write once, and then forgets it.
+     */
+    void sync(Runnable onFailure) throws IOException;
+
+    /** Only a hint, of whether {@link #sync} has nothing to do. */
+    default boolean isSynced() {
+        return false;
+    }
+
+    @Override
+    void close() throws IOException;
+}

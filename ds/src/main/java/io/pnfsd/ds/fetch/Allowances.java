@@ -1,0 +1,199 @@
+package io.pnfsd.ds.fetch;
+
+import io.pnfsd.cluster.control.CacheCalls;
+import io.pnfsd.cluster.node.Timing;
+import io.pnfsd.ds.files.DataFile;
+import io.pnfsd.ds.files.DataFiles;
+import io.pnfsd.nfs.wire.DataFileId;
+import io.pnfsd.nrv.store.Blocks;
+import io.pnfsd.nrv.store.NrvException;
+import io.pnfsd.nrv.store.StoreError;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Keeps the fetches for each cache volume within what the MDS allows, and tells the MDS what they have stored. So a fast
+ * reader cannot outrun eviction.
+ */
+public final class Allowances {
+    /** A fetch that has waited this long is given up, and its reader asks again. */
+    private static final Duration PATIENCE = Duration.ofSeconds(10);
+
+    /** Blocks of one data file that can be fetched in parts. Each range is from {@code first} to before {@code end}. */
+    interface Fetch {
+        /** False once the file has been evicted. It must not wait. */
+        boolean isWanted(long first, long end);
+
+        /** Gives the bytes that came, once they are stored. */
+        CompletableFuture<Integer> start(long first, long end);
+    }
+
+    private record Waiter(Fetch fetch, long first, long end, CompletableFuture<Turn> turn) {}
+
+    /** How many of its blocks a waiter may fetch now, and who waits for the others. */
+    private record Turn(
+            Waiter waiter, long blocks, @Nullable Waiter rest) {
+        void begin() {
+            waiter.turn().complete(this);
+        }
+    }
+
+    /** The counts of bytes only rise. Its monitor guards it. */
+    private static final class Account {
+        final Deque<Waiter> waiters = new ArrayDeque<>();
+        final Set<DataFileId> fetchedInto = new LinkedHashSet<>();
+        long begun;
+        long ended;
+        long reported;
+        long limit;
+        boolean full;
+        volatile long reportedNanos;
+
+        Account(long nowNanos) {
+            reportedNanos = nowNanos;
+        }
+
+        /** A fetch is clipped to the limit, as a whole one on each DS could be much of a small cache. */
+        List<Turn> admit() {
+            List<Turn> turns = new ArrayList<>();
+            while (begun < limit && !waiters.isEmpty()) {
+                Waiter next = waiters.remove();
+                long blocks = next.fetch().isWanted(next.first(), next.end())
+                        ? Math.min(next.end() - next.first(), Blocks.covering(limit - begun))
+                        : 0;
+                Waiter rest = null;
+                if (blocks > 0 && next.first() + blocks < next.end()) {
+                    rest = new Waiter(next.fetch(), next.first() + blocks, next.end(), new CompletableFuture<>());
+                    waiters.addFirst(rest);
+                }
+                begun += blocks * Blocks.BYTES;
+                turns.add(new Turn(next, blocks, rest));
+            }
+            return turns;
+        }
+    }
+
+    private final Timing timing;
+    private final long run;
+    private final Map<Integer, Account> byVolume = new ConcurrentHashMap<>();
+
+    Allowances(Timing timing) {
+        this.timing = timing;
+        run = timing.now().toEpochMilli();
+    }
+
+    private Account accountOf(int volume) {
+        return byVolume.computeIfAbsent(volume, key -> new Account(timing.nanos()));
+    }
+
+    /** Runs a fetch, in as large parts as are allowed. Gives the bytes that came. */
+    CompletableFuture<Integer> spend(DataFileId dataFile, long first, long end, Fetch fetch) {
+        Account account = accountOf(dataFile.file().volume());
+        Waiter waiter = new Waiter(fetch, first, end, new CompletableFuture<>());
+        List<Turn> turns;
+        synchronized (account) {
+            account.waiters.add(waiter);
+            turns = account.admit();
+        }
+        turns.forEach(Turn::begin);
+        return serve(account, dataFile, waiter);
+    }
+
+    private CompletableFuture<Integer> serve(Account account, DataFileId dataFile, Waiter waiter) {
+        if (!waiter.turn().isDone()) {
+            var unused = timing.after(PATIENCE).thenRun(() -> giveUp(account, waiter));
+        }
+        return waiter.turn().thenCompose(turn -> {
+            if (turn.blocks() == 0) {
+                return CompletableFuture.completedFuture(0);
+            }
+            CompletableFuture<Integer> part = waiter.fetch()
+                    .start(waiter.first(), waiter.first() + turn.blocks())
+                    .whenComplete((bytes, failure) -> {
+                        synchronized (account) {
+                            account.ended += turn.blocks() * Blocks.BYTES;
+                            account.fetchedInto.add(dataFile);
+                        }
+                    });
+            Waiter rest = turn.rest();
+            return rest == null ? part : part.thenCombine(serve(account, dataFile, rest), Integer::sum);
+        });
+    }
+
+    /** Lets a cache fetch so much beyond what has been reported. */
+    void allow(int volume, long bytes) {
+        Account account = accountOf(volume);
+        List<Turn> turns;
+        synchronized (account) {
+            account.limit = account.reported + bytes;
+            turns = account.admit();
+        }
+        turns.forEach(Turn::begin);
+    }
+
+    private static void giveUp(Account account, Waiter waiter) {
+        synchronized (account) {
+            if (waiter.turn().isDone() || !account.waiters.remove(waiter)) {
+                return;
+            }
+        }
+        waiter.turn().completeExceptionally(new NrvException(StoreError.BUSY, "the cache waits for eviction"));
+    }
+
+    /** Has the MDS evict, and returns what tells the reader to ask again. */
+    NrvException noRoomFor(DataFileId dataFile) {
+        Account account = accountOf(dataFile.file().volume());
+        synchronized (account) {
+            account.full = true;
+        }
+        return new NrvException(StoreError.BUSY, "this data server is full");
+    }
+
+    public CacheCalls.Holdings renew(DataFiles files, CacheCalls.Allowance allowance) throws IOException {
+        Account account = accountOf(allowance.volume());
+        Set<DataFileId> toMeasure = new LinkedHashSet<>(allowance.measure());
+        files.usedSince(account.reportedNanos).stream()
+                .filter(id -> id.file().volume() == allowance.volume())
+                .limit(CacheCalls.PAGE)
+                .forEach(toMeasure::add);
+        allow(allowance.volume(), allowance.bytes());
+        boolean waiting;
+        boolean full;
+        synchronized (account) {
+            List<DataFileId> page =
+                    account.fetchedInto.stream().limit(CacheCalls.PAGE).toList();
+            page.forEach(account.fetchedInto::remove);
+            toMeasure.addAll(page);
+            account.reported = account.fetchedInto.isEmpty() ? account.ended : account.reported;
+            waiting = !account.waiters.isEmpty();
+            full = account.full;
+            account.full = false;
+        }
+        files.closeDeleted(); // Until then, what has been evicted still takes its space.
+        List<CacheCalls.Held> held = measure(files, toMeasure);
+        account.reportedNanos = timing.nanos(); // Only now, as measuring a file uses it.
+        return new CacheCalls.Holdings(run, waiting, full, held);
+    }
+
+    private static List<CacheCalls.Held> measure(DataFiles files, Set<DataFileId> dataFiles) {
+        List<CacheCalls.Held> held = new ArrayList<>();
+        for (DataFileId id : dataFiles) {
+            try (DataFile file = files.use(id)) {
+                held.add(new CacheCalls.Held(id, file.body().usedBytes()));
+            } catch (IOException e) {
+                files.troubles().fault(id); // The MDS then drops it.
+            }
+        }
+        return held;
+    }
+}

@@ -1,0 +1,132 @@
+package io.pnfsd.ds.fetch;
+
+import static java.util.Objects.requireNonNull;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import io.pnfsd.cluster.control.Donors;
+import io.pnfsd.cluster.source.SourceLink;
+import io.pnfsd.ds.blocks.Run;
+import io.pnfsd.ds.blocks.Supply;
+import io.pnfsd.ds.service.DataFileStore;
+import io.pnfsd.nrv.store.Blocks;
+import io.pnfsd.nrv.store.Gaps;
+import io.pnfsd.nrv.store.Handle;
+import io.pnfsd.nrv.store.NrvException;
+import io.pnfsd.nrv.store.RemoteStore;
+import io.pnfsd.nrv.store.StoreError;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
+import java.util.function.Function;
+import java.util.stream.Collectors;
+
+/** Asks the donors of a column in turn, until one answers. Each call fails with {@link NoDonor}. */
+record DonorCalls(Peers peers) {
+    /** How long a donor has while there is another to ask. One that takes longer is asked again last, with no limit. */
+    private static final Duration TURN = Duration.ofSeconds(3);
+
+    /** One call to one donor. It passes each future of the store through {@link #limit}. */
+    private record Attempt(RemoteStore store, Donors.Donor donor, boolean limited) {
+        Handle handle() {
+            return DataFileStore.handleOf(donor.dataFile(), donor.resetEpoch());
+        }
+
+        <T> CompletableFuture<T> limit(CompletableFuture<T> call) {
+            return limited ? call.orTimeout(TURN.toMillis(), TimeUnit.MILLISECONDS) : call;
+        }
+
+        CompletableFuture<Gaps> gaps(long fromBlock) {
+            return limit(store.gaps(handle(), fromBlock))
+                    .thenCompose(gaps -> gaps.attributes().size() < donor.leastLength()
+                            ? tooShort()
+                            : CompletableFuture.completedFuture(gaps));
+        }
+
+        CompletableFuture<ByteBuf> read(long offset, int blocks) {
+            return limit(store.read(handle(), offset / Blocks.BYTES, blocks)).thenCompose(answer -> {
+                int count = answer.data().readableBytes();
+                if (count > 0 && (!answer.endOfFile() || offset + count >= donor.leastLength())) {
+                    return CompletableFuture.completedFuture(answer.data());
+                }
+                answer.data().release();
+                // An empty answer does not tell how far back the end is.
+                return offset < donor.leastLength()
+                        ? tooShort()
+                        : gaps(offset / Blocks.BYTES).thenApply(gaps -> Unpooled.EMPTY_BUFFER);
+            });
+        }
+
+        private static <T> CompletableFuture<T> tooShort() {
+            return CompletableFuture.failedFuture(new NrvException(StoreError.BUSY, "a donor is shorter than it was"));
+        }
+    }
+
+    /** The caller must release the bytes. Where they end early, the rest is a hole. */
+    CompletableFuture<ByteBuf> read(Supply.Mirrors mirrors, Run run) {
+        return read(mirrors.at(run.offset()), run.offset(), run.blocks());
+    }
+
+    CompletableFuture<ByteBuf> read(List<Donors.Donor> donors, long offset, int blocks) {
+        return donors.isEmpty()
+                ? CompletableFuture.completedFuture(Unpooled.EMPTY_BUFFER)
+                : ask(donors, attempt -> attempt.read(offset, blocks));
+    }
+
+    CompletableFuture<Gaps> gaps(List<Donors.Donor> donors, long fromBlock) {
+        return ask(donors, attempt -> attempt.gaps(fromBlock));
+    }
+
+    private <T> CompletableFuture<T> ask(List<Donors.Donor> donors, Function<Attempt, CompletableFuture<T>> call) {
+        Map<Boolean, List<Donors.Donor>> byDown = donors.stream()
+                .filter(donor -> !peers.isForgotten(donor.server()))
+                .collect(Collectors.partitioningBy(donor -> peers.seemsDown(donor.server())));
+        List<Donors.Donor> order = new ArrayList<>(requireNonNull(byDown.get(false)));
+        order.addAll(requireNonNull(byDown.get(true)));
+        return askFrom(0, order, order.size() - 1, new ArrayList<>(), call);
+    }
+
+    private <T> CompletableFuture<T> askFrom(
+            int index,
+            List<Donors.Donor> order,
+            int limited,
+            List<Throwable> failures,
+            Function<Attempt, CompletableFuture<T>> call) {
+        if (index == order.size()) {
+            return CompletableFuture.failedFuture(new NoDonor(failures));
+        }
+        Donors.Donor donor = order.get(index);
+        return peers.call(donor.server(), store -> call.apply(new Attempt(store, donor, index < limited)))
+                .exceptionallyCompose(failure -> {
+                    if (index < limited && SourceLink.causeOf(failure) instanceof TimeoutException) {
+                        order.add(donor);
+                    } else {
+                        failures.add(SourceLink.causeOf(failure));
+                    }
+                    return askFrom(index + 1, order, limited, failures, call);
+                });
+    }
+
+    /** Whether the column at this offset has donors, and all have been forgotten. */
+    boolean areGivenUp(Supply.Mirrors mirrors, long offset) {
+        return areGivenUp(mirrors.at(offset));
+    }
+
+    boolean areGivenUp(List<Donors.Donor> donors) {
+        return !donors.isEmpty() && donors.stream().allMatch(donor -> peers.isForgotten(donor.server()));
+    }
+
+    /** Whether some column has donors, and none that answered its last call. */
+    boolean seemDown(Supply.Mirrors mirrors) {
+        return mirrors.donors().all().stream()
+                .collect(Collectors.toMap(
+                        donor -> donor.dataFile().column(),
+                        donor -> peers.seemsDown(donor.server()),
+                        Boolean::logicalAnd))
+                .containsValue(true);
+    }
+}

@@ -1,0 +1,572 @@
+package io.pnfsd.ds.files;
+
+import com.google.common.primitives.Longs;
+import io.netty.buffer.ByteBuf;
+import io.pnfsd.cluster.control.Order;
+import io.pnfsd.ds.blocks.BlockMap;
+import io.pnfsd.ds.blocks.Claim;
+import io.pnfsd.ds.blocks.Run;
+import io.pnfsd.ds.disk.SparseFile;
+import io.pnfsd.ds.regions.Regions;
+import io.pnfsd.ds.shared.LayeredFile;
+import io.pnfsd.ds.shared.Shares;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.DataFileId;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nrv.store.Blocks;
+import java.io.IOException;
+import java.time.Instant;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CopyOnWriteArrayList;
+import org.jspecify.annotations.Nullable;
+import org.roaringbitmap.RoaringBitmap;
+import org.slf4j.LoggerFactory;
+
+/**
+ * A data file's bytes on disk, its block map, its regions and its shares, which change together. It knows nothing of who may use them.
+ *
+ * <p>The stored map never runs ahead of the disk: a block stays ABSENT in it until a sync has covered the block's value.
+ */
+public final class Body {
+
+    private final DataFileId id;
+    private final Regions regions;
+    private final BlockMap blocks;
+    private final Shares shares;
+    private final Surroundings around;
+
+    /** Held while bytes and their place in the map change, so that a fetch cannot land on top of a write. */
+    final Object storing = new Object();
+
+    /** Keeps syncs of a file with a map in order, with each other and with truncations. Taken before {@link #storing}. */
+    private final Object syncing = new Object();
+
+    private volatile @Nullable SparseFile file;
+    private volatile long leastLength;
+
+    /** Found changed behind the DS's back, and maybe still in use. */
+    private final List<SparseFile> abandoned = new CopyOnWriteArrayList<>();
+
+    /** Each lets go of a former own file, which is now a layer. */
+    private final List<Runnable> frozen = new CopyOnWriteArrayList<>();
+
+    private boolean deleted;
+
+    /** From a freeze until the twin is stored, no fetch may land. */
+    private volatile boolean forking;
+
+    Body(DataFileId id, BlockMap blocks, long leastLength, Surroundings around) throws IOException {
+        this.id = id;
+        this.blocks = blocks;
+        this.leastLength = leastLength;
+        this.around = around;
+        shares = around.ledger().shares().load(id);
+        if (shares.outline() == null) {
+            file = withShares(around.disk().open(name(), leastLength > 0));
+        } else {
+            around.disk().delete(name()); // If a crash has left one, nothing in it was stable.
+            file = layered(null);
+        }
+        regions = new Regions(around.ledger().store(), id, around.boot(), length());
+    }
+
+    /** The twin of a body that is frozen. */
+    Body(Body original, Order.Fork fork) throws IOException {
+        id = fork.twinOf(original.id);
+        around = original.around;
+        synchronized (original.storing) {
+            blocks = original.blocks.forTwin(fork);
+            leastLength = original.leastLength;
+            shares = original.shares.copy(
+                    around.ledger().shares().freeGeneration(id, 0),
+                    original.file == null ? null : new Shares.Outline(original.length(), original.written()));
+        }
+        regions = original.regions.forTwin(id);
+        file = shares.outline() == null ? null : layered(null);
+    }
+
+    private LayeredFile layered(@Nullable SparseFile own) {
+        return new LayeredFile(id, own, shares, around.layers(), around.disk());
+    }
+
+    private @Nullable SparseFile withShares(@Nullable SparseFile own) {
+        return own != null && shares.isInUse() ? layered(own) : own;
+    }
+
+    public Intake intake() {
+        return new Intake(this, blocks, regions);
+    }
+
+    public Regions regions() {
+        return regions;
+    }
+
+    public BlockMap blocks() {
+        return blocks;
+    }
+
+    Shares shares() {
+        return shares;
+    }
+
+    /** Whether its changes and syncs have a map or shares to keep in step, for which they take locks. */
+    boolean isMapped() {
+        return blocks.isInUse() || shares.isInUse();
+    }
+
+    public long length() {
+        SparseFile current = file;
+        return current == null ? 0 : current.length();
+    }
+
+    /** A length that is known to be on disk. A file that is shorter has been damaged. */
+    public long leastLength() {
+        return leastLength;
+    }
+
+    /** With the blocks that it shares. */
+    public long usedBytes() throws IOException {
+        SparseFile current = file;
+        return current == null ? 0 : current.usedBytes();
+    }
+
+    /** Without them. */
+    long ownBytes() throws IOException {
+        return file instanceof LayeredFile layered ? layered.ownBytes() : usedBytes();
+    }
+
+    /** Null until the first byte is stored. */
+    @Nullable
+    SparseFile disk() {
+        return file;
+    }
+
+    String name() {
+        return Names.of(id, shares.generation());
+    }
+
+    /** The time of the last write by a client, as far as it outlives a restart. */
+    Instant written() throws IOException {
+        SparseFile current = file;
+        return blocks.isInUse() ? blocks.written() : current == null ? Instant.EPOCH : current.modified();
+    }
+
+    /** Throws if the file has lost what it is known to have had. */
+    public void checkWhole() throws IOException {
+        if (!isWhole()) {
+            throw failed(new IOException(name() + (file == null ? " is missing" : " has lost its end")));
+        }
+    }
+
+    /** The second look is for a truncation, which lowers both, and for a seal after an append, which raises both. */
+    boolean isWhole() {
+        if (length() >= leastLength) {
+            return true;
+        }
+        synchronized (storing) {
+            return leastLength <= length();
+        }
+    }
+
+    /** Like {@link #checkWhole}, after a look at the disk. */
+    public void verifyWhole() throws IOException {
+        refresh();
+        checkWhole();
+        verifyLayers();
+    }
+
+    /** A layer that is missing or cut short is damage to its blocks, and leaves the rest of the file usable. */
+    void verifyLayers() throws IOException {
+        for (Map.Entry<String, Long> layer : shares.layers().entrySet()) {
+            long length = around.disk().lengthOf(layer.getKey());
+            if (length < layer.getValue() && intake().loseEnd(layer.getKey(), length)) {
+                LoggerFactory.getLogger(Body.class)
+                        .error("{} has blocks in {}, which is missing or has lost its end", name(), layer.getKey());
+                around.troubles().fault(id);
+            }
+        }
+    }
+
+    /** Opens the file anew if it has been removed or cut behind the DS's back. */
+    void refresh() throws IOException {
+        synchronized (storing) {
+            SparseFile current = file;
+            if (current != null && !deleted && !current.isIntact()) {
+                leastLength = Math.max(leastLength, current.length());
+                file = withShares(around.disk().open(name(), false));
+                abandoned.add(current);
+            }
+        }
+    }
+
+    private IOException failed(IOException failure) {
+        return around.troubles().failed(id, failure);
+    }
+
+    /** How much disk space a write of these bytes would take. */
+    public long lackingBytes(long offset, long count) throws IOException {
+        long start = offset - offset % Blocks.BYTES;
+        long bytes = Blocks.covering(offset + count) * Blocks.BYTES - start;
+        SparseFile current = file;
+        return count == 0 ? 0 : bytes - (current == null ? 0 : current.heldBytes(start, bytes));
+    }
+
+    /** Appends {@code count} bytes to a direct buffer, with zeros for what lies past the end. None may be ABSENT. */
+    public void read(long offset, int count, ByteBuf into) throws IOException {
+        requirePresent(offset, count);
+        readStored(offset, count, into);
+    }
+
+    /** Like {@link #read}, whatever the map says. */
+    public void readStored(long offset, int count, ByteBuf into) throws IOException {
+        SparseFile current = file;
+        int stored = current == null ? 0 : (int) Longs.constrainToRange(current.length() - offset, 0, count);
+        if (current != null && stored > 0) {
+            try {
+                current.read(offset, stored, into);
+            } catch (IOException e) {
+                // A scrub or a donor's reader is not fenced, so a truncation may have overtaken it.
+                synchronized (storing) {
+                    throw length() < offset + stored || deleted ? e : failed(e);
+                }
+            }
+        }
+        into.writeZero(count - stored);
+    }
+
+    /** The caller has loaded them, so this fails only if a failed sync, a join or damage has made them ABSENT again. */
+    void requirePresent(long offset, long count) throws IOException {
+        if (blocks.hasAbsent(offset, count)) {
+            throw new IOException("a block of " + name() + " has to be fetched again");
+        }
+    }
+
+    /** The next data or hole; {@code Long.MAX_VALUE} if there is no more data. What is ABSENT counts as data. */
+    public long seek(long offset, boolean forData) throws IOException {
+        if (forData) {
+            long absent = blocks.nextAbsent(offset); // Asked first, as a fetch may be turning it into data on disk.
+            return Math.min(absent, seekOnDisk(offset, true));
+        }
+        for (long at = offset; ; ) {
+            long pastAbsent = blocks.pastAbsent(at);
+            long hole = seekOnDisk(pastAbsent, false);
+            if (hole == at) {
+                return hole;
+            }
+            at = hole;
+        }
+    }
+
+    public long seekOnDisk(long offset, boolean forData) throws IOException {
+        SparseFile current = file;
+        return current != null ? current.seek(offset, forData) : forData ? Long.MAX_VALUE : offset;
+    }
+
+    /** The first region from this one on that has, or after a crash may have, more than a hole; else {@link Regions#END}. */
+    public int nextFilledRegion(int region) throws IOException {
+        long unsettled = blocks.nextUnsettled(Regions.start(region)); // Asked first, as in seek.
+        long found = Math.min(unsettled, seekOnDisk(Regions.start(region), true));
+        return found == Long.MAX_VALUE ? Regions.END : Regions.at(found);
+    }
+
+    /** The regions that have data or ABSENT blocks between two offsets. */
+    RoaringBitmap regionsWithData(long offset, long end) throws IOException {
+        RoaringBitmap found = new RoaringBitmap();
+        for (long at = seek(offset, true); at < end; at = seek(Regions.start(Regions.at(at) + 1), true)) {
+            found.add(Regions.at(at));
+        }
+        return found;
+    }
+
+    private RoaringBitmap tail() throws IOException {
+        return regionsWithData(regions.loggedLength(), Nfs.MAX_FILE_BYTES);
+    }
+
+    /** The regions that clients may have changed at this epoch or later. With 0, all that hold anything. */
+    public RoaringBitmap writtenSince(long epoch) throws IOException {
+        if (epoch == 0) {
+            return regionsWithData(0, Nfs.MAX_FILE_BYTES);
+        }
+        RoaringBitmap tail = tail(); // First, as a seal moves regions from there into the log.
+        return RoaringBitmap.or(tail, regions.writtenSince(epoch));
+    }
+
+    /** Applies a client's change, which gives {@code count} bytes a new value. Makes the file first, if need be. */
+    void change(long offset, long count, DataFile.Change change) throws IOException {
+        if (!isMapped()) {
+            apply(change);
+            return;
+        }
+        synchronized (storing) {
+            for (long edge : blocks.absentEdges(offset, count)) {
+                requirePresent(edge, 1);
+            }
+            apply(change);
+            if (blocks.isInUse()) {
+                blocks.overwritten(offset, count, around.timing().now());
+            }
+        }
+    }
+
+    void apply(DataFile.Change change) throws IOException {
+        try {
+            change.apply(createIfNeeded());
+        } catch (IOException e) {
+            throw failed(e);
+        }
+    }
+
+    private SparseFile createIfNeeded() throws IOException {
+        SparseFile current = file;
+        if (current != null) {
+            return current;
+        }
+        synchronized (storing) {
+            current = file;
+            if (current == null) {
+                checkWhole();
+                SparseFile made = around.disk().create(name());
+                current = shares.isInUse() ? layered(made) : made;
+                file = current;
+            }
+            return current;
+        }
+    }
+
+    /** Makes every finished change durable on disk. The map and the shares are durable only after {@link Ledger#save}. */
+    public void sync() throws IOException {
+        SparseFile current = file;
+        if (isMapped()) {
+            syncAndKeepLength();
+        } else if (current != null) {
+            sync(current);
+        }
+    }
+
+    /** Whether a sync is known to have no need of the disk. */
+    boolean isSynced() {
+        SparseFile current = file;
+        return current == null || current.isSynced();
+    }
+
+    /** Like {@link #sync}, and raises {@link #leastLength}. */
+    void syncAndKeepLength() throws IOException {
+        Blocking.ahead();
+        synchronized (syncing) {
+            BlockMap.Mark mark;
+            Shares.Mark sharesMark;
+            SparseFile current;
+            long length;
+            synchronized (storing) {
+                mark = blocks.mark();
+                sharesMark = shares.mark();
+                current = file;
+                length = length();
+                if (current != null && blocks.isInUse() && mark.complete()) {
+                    current.setModified(blocks.written()); // The map is about to go, and with it that time.
+                }
+            }
+            if (current != null) {
+                sync(current);
+            }
+            shares.synced(sharesMark);
+            leastLength = Math.max(leastLength, length);
+            blocks.synced(mark);
+            if (!mark.emptied().isEmpty()) {
+                regions.enqueue();
+            }
+        }
+    }
+
+    private void sync(SparseFile current) throws IOException {
+        try {
+            current.sync(this::syncFailed);
+        } catch (IOException e) {
+            throw failed(e);
+        }
+    }
+
+    /** In this order, each write that is taken back has been answered with the old verifier. */
+    private void syncFailed() {
+        synchronized (storing) {
+            blocks.forgetUnsynced();
+            shares.forgetUnsynced();
+            around.troubles().failedSync(id, regions.newestEpoch());
+            around.verifier().change();
+            // Linux calls the pages clean that it has failed to write. Nothing may read what the disk lacks.
+            SparseFile current = file;
+            if (current instanceof LayeredFile layered) {
+                layered.dropOwnFromCache(0, Nfs.MAX_FILE_BYTES);
+            } else if (current != null) {
+                current.dropFromCache(0, Nfs.MAX_FILE_BYTES);
+            }
+        }
+    }
+
+    /** Syncs, and closes the write log. The writers below that epoch must have been shut out. */
+    void seal(long belowEpoch) throws IOException {
+        syncAndKeepLength();
+        regions.close(belowEpoch, tail(), length(), false);
+    }
+
+    /** For this and {@link #join}, every writer must have been shut out. */
+    void attach(Order.Attach order) throws IOException {
+        synchronized (syncing) {
+            syncAndKeepLength();
+            synchronized (storing) {
+                RoaringBitmap tail = tail();
+                Instant written = written();
+                synchronized (regions) {
+                    regions.close(order.epoch(), tail, length(), true);
+                    blocks.attach(order, written);
+                    regions.claim(
+                            Regions.spanning(
+                                    order.firstBlock() * Blocks.BYTES,
+                                    order.origin().size()),
+                            order.origin().size());
+                }
+            }
+        }
+    }
+
+    /** The file must have been cut to the order's size. */
+    void join(Order.Join order) throws IOException {
+        synchronized (syncing) {
+            refresh();
+            blocks.forgetLastWrite();
+            if (file != null) {
+                apply(disk -> disk.setModified(Instant.EPOCH));
+            }
+            syncAndKeepLength();
+            synchronized (storing) {
+                RoaringBitmap tail = tail();
+                synchronized (regions) {
+                    regions.close(order.epoch(), tail, length(), true);
+                    Claim claim = blocks.join(order);
+                    if (claim != null) {
+                        regions.claim(regionsOf(claim), blocks.endOf(claim));
+                        if (!isWhole() && blocks.hasAll(claim, length(), leastLength)) {
+                            shares.cutTo(length());
+                            leastLength = length(); // All that it has lost is to come again.
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /** Makes a layer of what only this file has, so that a twin can share all of it. Every writer must have been shut out. */
+    void freeze() throws IOException {
+        synchronized (syncing) {
+            synchronized (storing) {
+                forking = true;
+            }
+            refresh();
+            syncAndKeepLength();
+            synchronized (storing) {
+                SparseFile current = file;
+                if (current != null) {
+                    LayeredFile layered = current instanceof LayeredFile already ? already : layered(current);
+                    int next = around.ledger().shares().freeGeneration(id, shares.generation() + 1);
+                    layered.freeze(next, written()).ifPresent(release -> {
+                        file = layered;
+                        frozen.add(release);
+                    });
+                }
+            }
+        }
+    }
+
+    boolean isForking() {
+        return forking;
+    }
+
+    void endFork() {
+        forking = false;
+    }
+
+    /** What {@link #release} may be given once all who use the file now are done with it. */
+    List<Runnable> frozen() {
+        return frozen.isEmpty() ? List.of() : List.copyOf(frozen);
+    }
+
+    void release(List<Runnable> unused) {
+        for (Runnable one : unused) {
+            if (frozen.remove(one)) {
+                one.run();
+            }
+        }
+    }
+
+    private RoaringBitmap regionsOf(Claim claim) {
+        RoaringBitmap found = new RoaringBitmap();
+        for (long at = blocks.nextAbsent(claim, 0);
+                at != Long.MAX_VALUE;
+                at = blocks.nextAbsent(claim, Regions.start(Regions.at(at) + 1))) {
+            found.add(Regions.at(at));
+        }
+        return found;
+    }
+
+    /** The regions must have been cut first. */
+    void cutTo(long size) throws IOException {
+        synchronized (syncing) {
+            synchronized (storing) {
+                blocks.cutTo(size);
+                leastLength = Math.min(leastLength, size);
+                if (file != null) {
+                    apply(disk -> disk.cutTo(size));
+                } else {
+                    shares.cutTo(size);
+                }
+            }
+            sync();
+        }
+    }
+
+    void delete() throws IOException {
+        synchronized (syncing) {
+            synchronized (storing) {
+                deleted = true;
+                regions.delete();
+                blocks.clear();
+                shares.delete();
+                around.disk().delete(name());
+            }
+        }
+    }
+
+    /** Has the disk start on what a fetch has just stored, so that the next sync finds little left to do. */
+    public void startWriteBack(Run run) {
+        SparseFile current = file;
+        if (current != null && run.bytes() > 0) {
+            current.startWriteBack(run.offset(), run.bytes());
+        }
+    }
+
+    /** Only after a sync: before that, the cache may have the only copy of a block that the disk has failed to take. */
+    public void dropFromCache(long offset, long count) {
+        SparseFile current = file;
+        if (current != null && count > 0) {
+            current.dropFromCache(offset, count);
+        }
+    }
+
+    public boolean seemsCached(long offset, int count) {
+        SparseFile current = file;
+        int stored = (int) Longs.constrainToRange(length() - offset, 0, count);
+        return current != null && stored > 0 && current.seemsCached(offset, stored);
+    }
+
+    void close() throws IOException {
+        release(frozen());
+        for (SparseFile old : abandoned) {
+            old.close();
+        }
+        SparseFile current = file;
+        if (current != null) {
+            current.close();
+        }
+    }
+}

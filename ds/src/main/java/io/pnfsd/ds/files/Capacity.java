@@ -1,0 +1,136 @@
+package io.pnfsd.ds.files;
+
+import com.google.common.math.LongMath;
+import com.google.common.primitives.Longs;
+import io.pnfsd.cluster.control.Briefing;
+import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.source.Origin;
+import io.pnfsd.ds.disk.Disk;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nrv.store.Blocks;
+import java.io.IOException;
+import java.util.Map;
+import java.util.concurrent.atomic.AtomicLong;
+import org.jspecify.annotations.Nullable;
+
+/** Keeps a DS within {@code --capacity} and its disk, and tells how much room it has. */
+public final class Capacity {
+    /** No limit but the disk's. */
+    public static final long UNLIMITED = Long.MAX_VALUE;
+
+    private static final long MAX_HEADROOM_BYTES = 64 << 20;
+
+    /** What space is asked for. Each may use all that those before it may. */
+    public enum Need {
+        NEW,
+        /** To take the place of ABSENT bytes. It may use what is reserved for restores and repairs. */
+        ABSENT,
+        /** To store what a donor has sent. It may use the headroom, so that mirrors can be made equal on a full DS. */
+        DONATED
+    }
+
+    /** How many bytes of a request have no disk space yet. It is asked only if not all would fit. */
+    public interface Lack {
+        long bytes() throws IOException;
+    }
+
+    private record Room(DataCalls.Space space, long keptBytes, long withHeadroomBytes) {
+        long bytesFor(Need need) {
+            return switch (need) {
+                case NEW -> space.freeBytes() - keptBytes;
+                case ABSENT -> space.freeBytes();
+                case DONATED -> withHeadroomBytes;
+            };
+        }
+    }
+
+    private final DataFiles files;
+    private final Disk disk;
+    private final long limitBytes;
+
+    /** Every byte that was asked for since the last measurement, as if none had been an overwrite. */
+    private final AtomicLong askedBytes = new AtomicLong();
+
+    private volatile @Nullable Room room;
+    private volatile Briefing.Reservation reservation = Briefing.Reservation.NONE;
+
+    public Capacity(DataFiles files, Disk disk, long limitBytes) {
+        this.files = files;
+        this.disk = disk;
+        this.limitBytes = limitBytes;
+    }
+
+    /** It counts from the next measurement on. */
+    public void reserve(Briefing.Reservation latest) {
+        reservation = latest;
+    }
+
+    /** The free space includes what is reserved, but not the headroom. */
+    public DataCalls.Space measure() throws IOException {
+        return measureRoom().space();
+    }
+
+    private Room measureRoom() throws IOException {
+        Amounts amounts = files.amounts();
+        long used = Math.max(0, amounts.usedBytes());
+        long onDisk = disk.freeBytes();
+        long diskFree = Math.max(0, onDisk - headroom(disk.totalBytes()));
+        long free = Longs.constrainToRange(limitBytes - used, 0, diskFree);
+        Briefing.Reservation kept = reservation;
+        long promised = amounts.absentBytes().getOrDefault(Origin.DONORS, 0L);
+        long unreserved = Math.min(limitBytes - used - kept.ownBytes(), diskFree - kept.diskBytes()) - promised;
+        var measured = new Room(
+                new DataCalls.Space(
+                        used,
+                        free,
+                        Math.min(limitBytes, used + free),
+                        disk.id(),
+                        diskFree,
+                        amounts.absentBytes(),
+                        Map.of()),
+                free - Longs.constrainToRange(unreserved, 0, free),
+                Longs.constrainToRange(LongMath.saturatedAdd(limitBytes - used, headroom(limitBytes)), 0, onDisk));
+        room = measured;
+        askedBytes.set(0);
+        return measured;
+    }
+
+    private static long headroom(long sizeBytes) {
+        return Math.min(MAX_HEADROOM_BYTES, sizeBytes / 20);
+    }
+
+    /** Throws NOSPC if a request would not fit. */
+    public void admit(long bytes, Need need, Lack lack) throws IOException {
+        if (!admits(bytes, need, lack)) {
+            throw Status.NOSPC.error();
+        }
+    }
+
+    /** Like {@link #admit}, for a client's write. */
+    public void admitWrite(Body body, long offset, int count) throws IOException {
+        admit(
+                count,
+                body.blocks().hasAbsent(offset, count) ? Need.ABSENT : Need.NEW,
+                () -> body.lackingBytes(offset, count));
+    }
+
+    public boolean admits(long bytes, Need need, Lack lack) throws IOException {
+        Room last = room;
+        if (last != null && askedBytes.addAndGet(Math.max(bytes, Blocks.BYTES)) <= last.bytesFor(need)) {
+            return true;
+        }
+        Blocking.ahead();
+        // A measurement looks at every open file, which is too much for each overwrite on a DS that is full.
+        if (last != null && last.bytesFor(need) < Math.max(bytes, Blocks.BYTES) && lack.bytes() == 0) {
+            return true;
+        }
+        long free = measureRoom().bytesFor(need);
+        long needed = bytes <= free ? bytes : lack.bytes();
+        if (needed > free) {
+            return false;
+        }
+        askedBytes.addAndGet(needed);
+        return true;
+    }
+}

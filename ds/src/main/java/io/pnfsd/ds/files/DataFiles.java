@@ -1,0 +1,323 @@
+package io.pnfsd.ds.files;
+
+import static com.google.common.base.Preconditions.checkState;
+
+import io.pnfsd.cluster.node.Timing;
+import io.pnfsd.cluster.store.Store;
+import io.pnfsd.ds.disk.Disk;
+import io.pnfsd.ds.regions.Regions;
+import io.pnfsd.ds.shared.Layers;
+import io.pnfsd.ds.shared.Sweeper;
+import io.pnfsd.layout.DataHandle;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.DataFileId;
+import io.pnfsd.nfs.wire.Status;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.time.Duration;
+import java.util.Collection;
+import java.util.Comparator;
+import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ConcurrentMap;
+import java.util.concurrent.Executor;
+import java.util.random.RandomGenerator;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.LoggerFactory;
+
+/** The data files of one DS, of which a bounded number are open. */
+public final class DataFiles implements AutoCloseable {
+    static final int MAX_OPEN_FILES = 4096;
+
+    private static final Duration IDLE = Duration.ofSeconds(30);
+    private static final Duration QUIET = Duration.ofMillis(100);
+    private static final Duration QUIET_OF_COPIES = Duration.ofSeconds(1);
+
+    private final Surroundings around;
+    private final Timing timing;
+    private final Ledger ledger;
+    private final Layers layers;
+    private final Sweeper sweeper;
+
+    private final WriteVerifier verifier;
+    private final ConcurrentMap<DataFileId, DataFile> open = new ConcurrentHashMap<>();
+
+    private volatile long lastClientNanos;
+    private volatile long lastCopyNanos;
+
+    public DataFiles(Disk disk, Store store, Timing timing, RandomGenerator random) {
+        this.timing = timing;
+        verifier = new WriteVerifier(random);
+        ledger = new Ledger(store, disk, verifier.get());
+        layers = new Layers(disk, timing);
+        sweeper = new Sweeper(ledger.shares(), layers, disk, timing, ledger::saveSweep);
+        around = new Surroundings(disk, ledger, layers, verifier, new Troubles(), timing, random, verifier.get());
+        lastClientNanos = timing.nanos() - QUIET.toNanos();
+        lastCopyNanos = timing.nanos() - QUIET_OF_COPIES.toNanos();
+    }
+
+    public Troubles troubles() {
+        return around.troubles();
+    }
+
+    public Timing timing() {
+        return timing;
+    }
+
+    Disk disk() {
+        return around.disk();
+    }
+
+    public WriteVerifier verifier() {
+        return verifier;
+    }
+
+    /** Like {@link #use(DataFileId)}, for I/O under a handle. */
+    public DataFile use(DataHandle handle) throws IOException {
+        DataFile file = use(handle.dataFile());
+        if (file.lastUsedNanos() - lastClientNanos > QUIET.toNanos() / 10) {
+            lastClientNanos = file.lastUsedNanos(); // Seldom, as all threads share it.
+        }
+
+        // Checked second: if the file's tombstone was already gone, the floor had been raised.
+        if (handle.writable() && handle.epoch() < ledger.writersFloor()) {
+            file.close();
+            throw Status.ACCESS.error();
+        }
+        return file;
+    }
+
+    public boolean clientsAreActive() {
+        return hadClientsWithin(QUIET);
+    }
+
+    public boolean hadClientsWithin(Duration time) {
+        return timing.nanos() - lastClientNanos < time.toNanos();
+    }
+
+    /** Notes that a fill is at work, here or on a DS that reads from this one. */
+    public void noteCopying() {
+        lastCopyNanos = timing.nanos();
+    }
+
+    public boolean isBusy() {
+        return clientsAreActive() || timing.nanos() - lastCopyNanos < QUIET_OF_COPIES.toNanos();
+    }
+
+    /** Pauses, if clients are active, after work that began at {@code startNanos}. */
+    public void yieldToClients(Urgency urgency, long startNanos, long deadlineNanos) {
+        long now = timing.nanos();
+        long pause = Math.min(urgency.pauseFactor * (now - startNanos), deadlineNanos - now);
+        if (pause > 0 && clientsAreActive()) {
+            timing.after(Duration.ofNanos(pause)).join();
+        }
+    }
+
+    /** See {@link Regions#queue}. */
+    public List<DataFileId> inWantOfSums(@Nullable DataFileId last, int limit) {
+        return Regions.queue(ledger.store(), last, limit);
+    }
+
+    /** Stores what has changed of files that the caller uses, without a sync of their bytes. */
+    public void record(Collection<DataFile> files) throws IOException {
+        ledger.save(files.stream().filter(DataFile::needsSave).toList());
+    }
+
+    /** See {@link Sweeper#step}. */
+    public void sweep() throws IOException {
+        sweeper.step();
+    }
+
+    Map<String, DataFileId> openByName() {
+        return open.values().stream()
+                .filter(file -> !file.isDeleted() && file.body().disk() != null)
+                .collect(Collectors.toMap(file -> file.body().name(), DataFile::id, (a, b) -> a));
+    }
+
+    /** The open files that anything has used since then. */
+    public List<DataFileId> usedSince(long nanos) {
+        return open.values().stream()
+                .filter(file -> file.lastUsedNanos() - nanos > 0 && !file.isDeleted())
+                .map(DataFile::id)
+                .toList();
+    }
+
+    /** The caller must close the result. */
+    public DataFile use(DataFileId id) throws IOException {
+        DataFile file = open.get(id);
+        if (file == null || !file.retain()) {
+            Blocking.ahead();
+            if (open.size() >= MAX_OPEN_FILES) {
+                makeRoom();
+            }
+            file = load(id);
+        }
+        file.touch(timing.nanos());
+        return file;
+    }
+
+    private DataFile load(DataFileId id) throws IOException {
+
+        try {
+            return open.compute(id, (key, known) -> {
+                try {
+                    DataFile file = known != null ? known : new DataFile(id, around);
+                    checkState(file.retain());
+                    return file;
+                } catch (IOException e) {
+                    throw new UncheckedIOException(e);
+                }
+            });
+        } catch (UncheckedIOException e) {
+            throw e.getCause();
+        }
+    }
+
+    private synchronized void makeRoom() throws IOException {
+        record Aged(DataFile file, long lastUsedNanos) {}
+        if (open.size() >= MAX_OPEN_FILES) {
+            retire(open.values().stream()
+                    .map(file -> new Aged(file, file.lastUsedNanos()))
+                    .sorted(Comparator.comparingLong(Aged::lastUsedNanos))
+                    .limit(MAX_OPEN_FILES / 8)
+                    .map(Aged::file)
+                    .toList());
+        }
+    }
+
+    /** For files whose writers are done. Kept open, they would push out those that have yet to be sealed. */
+    void closeIfCrowded(List<DataFile> sealed) {
+        if (open.size() > MAX_OPEN_FILES / 8) {
+            try {
+                retire(sealed);
+            } catch (IOException e) {
+                // The failed sync has been noted against its file, and the others have been reported on.
+                LoggerFactory.getLogger(DataFiles.class).warn("sealed data files stay open: {}", e.getMessage());
+            }
+        }
+    }
+
+    /** Frees the space of deleted files. It needs no room on the disk itself, so it works when that is full. */
+    public void closeDeleted() throws IOException {
+        retire(open.values().stream().filter(DataFile::isDeleted).toList());
+    }
+
+    public void closeIdle() throws IOException {
+        layers.closeIdle();
+        long now = timing.nanos();
+        retire(open.values().stream()
+                .filter(file -> now - file.lastUsedNanos() > IDLE.toNanos())
+                .toList());
+    }
+
+    /** Keeps what has been fetched over a crash. */
+    public void saveFetched() throws IOException {
+        List<DataFile> dirty = open.values().stream()
+                .filter(file -> file.body().blocks().isDirty() && file.retain())
+                .toList();
+        try {
+            throwAny(save(dirty, Runnable::run));
+        } finally {
+            dirty.forEach(DataFile::close);
+        }
+    }
+
+    /**
+     * Syncs files that the caller uses, and stores what has changed of them. Returns those that could not be synced.
+     *
+     * @param syncers syncs that run together share the file system's journal commits
+     */
+    public Map<DataFile, IOException> save(Collection<DataFile> files, Executor syncers) throws IOException {
+        Map<DataFile, CompletableFuture<Boolean>> syncs = new LinkedHashMap<>();
+        files.stream()
+                .filter(file -> !file.isDeleted())
+                .forEach(file -> syncs.put(
+                        file,
+                        CompletableFuture.supplyAsync(() -> sync(file), file.isTouched() ? syncers : Runnable::run)));
+        Map<DataFile, IOException> failures = new LinkedHashMap<>();
+        Set<DataFile> unsaved = new LinkedHashSet<>();
+        syncs.forEach((file, sync) -> {
+            try {
+                if (Blocking.join(sync)) {
+                    unsaved.add(file);
+                }
+            } catch (IOException e) {
+                failures.put(file, e);
+            }
+        });
+        ledger.save(unsaved);
+        return failures;
+    }
+
+    /** Returns whether the ledger lags behind the file. */
+    private static boolean sync(DataFile file) {
+        try {
+            if (file.isTouched()) {
+                file.body().sync();
+            }
+            return file.needsSave() || !file.share().equals(file.savedShare());
+        } catch (IOException e) {
+            throw new CompletionException(e);
+        }
+    }
+
+    private static void throwAny(Map<DataFile, IOException> failures) throws IOException {
+        if (!failures.isEmpty()) {
+            throw failures.values().iterator().next();
+        }
+    }
+
+    /** A written file is synced first: once it is closed, Linux may forget that a write to it failed. */
+    private void retire(List<DataFile> files) throws IOException {
+        Map<DataFile, Long> serials = new LinkedHashMap<>();
+        files.stream().filter(DataFile::retain).forEach(file -> serials.put(file, file.writeSerial()));
+        try {
+            throwAny(save(serials.keySet(), Runnable::run));
+        } finally {
+            serials.keySet().forEach(DataFile::close);
+        }
+        serials.forEach((file, serial) -> open.computeIfPresent(file.id(), (id, known) -> {
+            try {
+                return known.equals(file) && file.retire(serial) ? null : known;
+            } catch (IOException e) {
+                LoggerFactory.getLogger(DataFiles.class)
+                        .error("cannot close {}: {}", file.body().name(), e.getMessage());
+                troubles().failedSync(id, file.body().regions().newestEpoch());
+                verifier.change();
+                return null;
+            }
+        }));
+    }
+
+    /** Of all data files, as they are now. */
+    public Amounts amounts() throws IOException {
+        Blocking.ahead();
+        Amounts total = ledger.totals();
+        for (DataFile file : open.values()) {
+            if (file.isTouched() && file.retain()) {
+                try (file) {
+                    total = total.replace(file.savedShare(), file.share());
+                }
+            }
+        }
+        return total;
+    }
+
+    Ledger ledger() {
+        return ledger;
+    }
+
+    /** Syncs what was written. Call it once nothing uses the files any more. */
+    @Override
+    public void close() throws IOException {
+        layers.close();
+        retire(List.copyOf(open.values()));
+    }
+}

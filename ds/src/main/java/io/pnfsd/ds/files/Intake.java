@@ -1,0 +1,153 @@
+package io.pnfsd.ds.files;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.netty.buffer.ByteBuf;
+import io.pnfsd.cluster.control.Extent;
+import io.pnfsd.ds.blocks.BlockMap;
+import io.pnfsd.ds.blocks.Claim;
+import io.pnfsd.ds.blocks.Column;
+import io.pnfsd.ds.blocks.Run;
+import io.pnfsd.ds.blocks.Supply;
+import io.pnfsd.ds.regions.Regions;
+import io.pnfsd.nrv.store.Blocks;
+import io.pnfsd.nrv.store.NrvException;
+import io.pnfsd.nrv.store.StoreError;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.time.Instant;
+import org.slf4j.LoggerFactory;
+
+/** Settles the blocks of a {@link Body} that no client has written: it stores what is fetched, and marks what is lost. */
+public record Intake(Body body, BlockMap blocks, Regions regions) {
+    private static final ByteBuffer ZERO_BLOCK = ByteBuffer.allocateDirect(Blocks.BYTES);
+
+    /**
+     * Stores what a fetch has brought, where that is still ABSENT. Blocks of zeros become holes, as does what lies past a donor's end. It borrows {@code data}.
+     */
+    public void fill(Run fetched, ByteBuf data) throws IOException {
+        synchronized (body.storing) {
+            requireStored(fetched.claim());
+            for (Run run : blocks.runsOf(fetched.claim(), fetched.first(), fetched.end())) {
+                int start = (int) Math.min(run.offset() - fetched.offset(), data.readableBytes());
+                int count = Math.min(run.bytes(), data.readableBytes() - start);
+                if (count < run.bytes() && run.claim().supply() instanceof Supply.Backing) {
+                    throw new IOException("a file in the backing store is shorter than it was");
+                }
+                // First, or a last block that is not full would be copied from a layer, which may be what is damaged.
+                int whole = count - count % Blocks.BYTES;
+                wipe(run.offset() + whole, (long) run.blocks() * Blocks.BYTES - whole);
+                storeThin(run.offset(), data.slice(data.readerIndex() + start, count));
+                blocks.fetched(run.claim(), run.first(), run.end());
+            }
+        }
+    }
+
+    private void requireStored(Claim claim) throws NrvException {
+        if (!claim.isStored() || body.isForking()) {
+            throw new NrvException(StoreError.BUSY, "an order is being carried out");
+        }
+    }
+
+    /** Makes LOST what is still ABSENT of a run, which no donor can give. */
+    public void lose(Run refused) throws IOException {
+        synchronized (body.storing) {
+            requireStored(refused.claim());
+            for (Run run : blocks.runsOf(refused.claim(), refused.first(), refused.end())) {
+                blocks.lose(run.offset(), run.bytes(), body.written());
+            }
+        }
+    }
+
+    /** Makes bytes LOST that were found damaged in {@code turn}. Returns false if that is over, or they were LOST already. */
+    @CanIgnoreReturnValue
+    public boolean lose(long turn, long offset, int count) throws IOException {
+        synchronized (body.storing) {
+            Instant written = body.written();
+            boolean known = blocks.hasLost(offset, count);
+            synchronized (regions) {
+                if (regions.turn() != turn || !body.isWhole()) {
+                    return false;
+                }
+                blocks.lose(offset, count, written);
+            }
+            if (!known) {
+                LoggerFactory.getLogger(Intake.class)
+                        .error("{} is damaged in the {} bytes from {} on", body.name(), count, offset);
+            }
+            return !known;
+        }
+    }
+
+    /** Makes LOST what is read from a layer that has been removed or cut behind the DS's back. Returns whether there was any. */
+    boolean loseEnd(String layer, long length) throws IOException {
+        boolean lost = false;
+        synchronized (body.storing) {
+            for (Extent extent : body.shares().readFrom(layer, length)) {
+                long end = Math.min(extent.end(), body.length());
+                for (long at = extent.offset(); at < end; ) {
+                    long stop = Math.min(end, blocks.nextAbsent(at));
+                    if (stop > at) {
+                        blocks.lose(at, stop - at, body.written());
+                        lost = true;
+                    }
+                    at = stop > at ? stop : Math.max(at + Blocks.BYTES, blocks.pastAbsent(at));
+                }
+            }
+        }
+        return lost;
+    }
+
+    /** Takes back the loss of bytes that have passed their checksum in {@code turn}. */
+    public void regain(long turn, long offset, int count) {
+        synchronized (regions) {
+            if (regions.turn() == turn) {
+                blocks.regain(offset, count);
+            }
+        }
+    }
+
+    private void storeThin(long offset, ByteBuf data) throws IOException {
+        for (int from = 0, to; from < data.readableBytes(); from = to) {
+            boolean zeros = isZeroBlock(data, from);
+            to = from;
+            do {
+                to = Math.min(to + Blocks.BYTES, data.readableBytes());
+            } while (to < data.readableBytes() && isZeroBlock(data, to) == zeros);
+            if (zeros) {
+                wipe(offset + from, Blocks.covering(to - from) * Blocks.BYTES);
+            } else {
+                long at = offset + from;
+                ByteBuf slice = data.slice(from, to - from);
+                body.apply(disk -> disk.write(at, slice));
+            }
+        }
+    }
+
+    public static boolean isZeroBlock(ByteBuf data, int at) {
+        int count = Math.min(Blocks.BYTES, data.readableBytes() - at);
+        return data.nioBuffer(at, count).mismatch(ZERO_BLOCK.slice(0, count)) < 0;
+    }
+
+    /** Makes holes of the blocks that a claim still has between two offsets, as its supply has a hole there. */
+    public void fillWithHole(Claim claim, long from, long end) throws IOException {
+        Column column = claim.column();
+        synchronized (body.storing) {
+            requireStored(claim);
+            for (long at = body.seekOnDisk(from, true); at < end; ) {
+                long stop = Math.min(body.seekOnDisk(at, false), end);
+                for (Run run : blocks.runsOf(claim, column.blockAt(at), column.blockFrom(stop))) {
+                    wipe(run.offset(), (long) run.blocks() * Blocks.BYTES);
+                }
+                at = body.seekOnDisk(Math.max(stop, at + 1), true);
+            }
+            blocks.fetched(claim, column.blockAt(from), column.blockAt(end));
+        }
+    }
+
+    /** An ABSENT block can have bytes under it: from before it was attached, or of a write that a crash undid. */
+    private void wipe(long offset, long count) throws IOException {
+        if (count > 0 && body.seekOnDisk(offset, true) - offset < count) {
+            body.apply(disk -> disk.punch(offset, count));
+        }
+    }
+}

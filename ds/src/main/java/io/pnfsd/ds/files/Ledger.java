@@ -1,0 +1,181 @@
+package io.pnfsd.ds.files;
+
+import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.store.Batch;
+import io.pnfsd.cluster.store.Store;
+import io.pnfsd.ds.blocks.BlockMap;
+import io.pnfsd.ds.blocks.StoredMaps;
+import io.pnfsd.ds.disk.Disk;
+import io.pnfsd.ds.regions.Regions;
+import io.pnfsd.ds.shared.StoredShares;
+import io.pnfsd.nfs.wire.DataFileId;
+import io.pnfsd.nfs.xdr.XdrIn;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Queue;
+import java.util.concurrent.ConcurrentLinkedQueue;
+
+/** The DS's durable records: one for each data file, its block map, regions and shares, a tombstone for each that was deleted, and their totals. */
+final class Ledger {
+    private static final char RECORDS = 'r';
+    private static final char TOMBSTONES = 't';
+    private static final byte[] TOTALS = Store.key('u');
+    private static final byte[] WRITERS_FLOOR = Store.key('f');
+
+    private final Store store;
+    private final Disk disk;
+    private final StoredMaps maps;
+    private final StoredShares shares;
+
+    /** Each is in use by a thread that is about to save it. */
+    private final Queue<DataFile> waiting = new ConcurrentLinkedQueue<>();
+
+    private volatile Amounts totals;
+    private volatile long writersFloor;
+
+    /** No tombstone has a lower epoch. */
+    private long oldestTombstone;
+
+    Ledger(Store store, Disk disk, long boot) {
+        this.disk = disk;
+        this.store = store;
+        maps = new StoredMaps(store);
+        shares = new StoredShares(store, boot);
+        totals = store.get(TOTALS, Amounts::decode).orElse(Amounts.NONE);
+        writersFloor = store.get(WRITERS_FLOOR, XdrIn::getLong).orElse(0L);
+    }
+
+    FileRecord record(DataFileId id) {
+        return store.get(Store.key(RECORDS, id::encode), FileRecord::decode).orElse(FileRecord.NONE);
+    }
+
+    boolean hasRecord(DataFileId id) {
+        return store.get(Store.key(RECORDS, id::encode), FileRecord::decode).isPresent();
+    }
+
+    /** Those that some record belongs to. */
+    List<Integer> volumes() {
+        List<Integer> volumes = new ArrayList<>();
+        for (int known = 0; known == volumes.size(); known++) {
+            int next = known == 0 ? 0 : volumes.get(known - 1) + 1;
+            store.scan(Store.key(RECORDS), Store.key(RECORDS, out -> out.putInt(next)), (key, value) -> {
+                volumes.add(DataFileId.decode(key).file().volume());
+                return false;
+            });
+        }
+        return volumes;
+    }
+
+    Store store() {
+        return store;
+    }
+
+    /** The last epoch of a deleted data file, or 0. */
+    long deletedEpoch(DataFileId id) {
+        return store.get(Store.key(TOMBSTONES, id::encode), XdrIn::getLong).orElse(0L);
+    }
+
+    BlockMap blockMap(DataFileId id) {
+        return maps.load(id);
+    }
+
+    StoredShares shares() {
+        return shares;
+    }
+
+    /** Of the data files as each was last saved, and of the layers. */
+    Amounts totals() {
+        return totals;
+    }
+
+    /** Writable handles below this epoch are refused for every data file. */
+    long writersFloor() {
+        return writersFloor;
+    }
+
+    /** Makes the files' fences and regions durable, and their block maps and shares as of their last syncs, with one sync. */
+    synchronized void save(Collection<DataFile> files) throws IOException {
+        if (files.isEmpty()) {
+            return;
+        }
+        Batch batch = new Batch();
+        List<Runnable> afterCommit = new ArrayList<>();
+        Amounts total = totals;
+        for (DataFile file : new LinkedHashSet<>(files)) {
+            DataFile.State state = file.state();
+            FileRecord record = state.record();
+            Body body = state.body();
+            total = total.replace(file.savedShare(), record.share());
+            Regions regions = body.regions();
+            // Both as of one moment: the regions say what the map's blocks may still change.
+            synchronized (regions) {
+                afterCommit.add(maps.save(file.id(), body.blocks(), batch));
+                afterCommit.add(regions.save(batch));
+            }
+            // Last: the above count on earlier syncs, and older shares would hide what those covered.
+            StoredShares.Saving saving = shares.save(file.id(), body.shares(), batch);
+            total = total.plusUsed(saving.newLayerBytes());
+            afterCommit.add(saving.afterCommit());
+            afterCommit.add(() -> file.saved(record));
+            if (saving.deleted()) {
+                batch.delete(Store.key(RECORDS, file.id()::encode));
+                batch.put(Store.key(TOMBSTONES, file.id()::encode), out -> out.putLong(file.deletedEpoch()));
+                oldestTombstone = Math.min(oldestTombstone, file.deletedEpoch());
+            } else {
+                batch.put(Store.key(RECORDS, file.id()::encode), record::encode);
+            }
+        }
+        commit(batch, total);
+        afterCommit.forEach(Runnable::run);
+    }
+
+    synchronized void saveSweep(Batch batch, long freedBytes) throws IOException {
+        commit(batch, totals.plusUsed(-freedBytes));
+    }
+
+    private void commit(Batch batch, Amounts total) throws IOException {
+        disk.keepRoomForStore();
+        store.commit(batch.put(TOTALS, total::encode));
+        totals = total;
+    }
+
+    /** Writers that wait here share one save. */
+    void saveRegions(DataFile file) throws IOException {
+        waiting.add(file);
+        synchronized (this) {
+            try {
+                if (file.body().regions().needsSave()) {
+                    save(List.copyOf(waiting));
+                }
+            } finally {
+                waiting.remove(file);
+            }
+        }
+    }
+
+    /** A tombstone keeps a late write from making its data file anew. Below the floor, that needs none. */
+    synchronized void raiseWritersFloor(long epoch) {
+        writersFloor = Math.max(writersFloor, epoch);
+        if (oldestTombstone >= writersFloor) {
+            return;
+        }
+        List<DataFileId> spent = new ArrayList<>();
+        oldestTombstone = Long.MAX_VALUE;
+        store.scan(Store.key(TOMBSTONES), Store.key(TOMBSTONES), (key, value) -> {
+            long deleted = value.getLong();
+            oldestTombstone = Math.min(oldestTombstone, deleted);
+            if (deleted < writersFloor) {
+                spent.add(DataFileId.decode(key));
+            }
+            return spent.size() < 16 * DataCalls.MAX_BATCH;
+        });
+        if (!spent.isEmpty()) {
+            Batch batch = new Batch().put(WRITERS_FLOOR, out -> out.putLong(writersFloor));
+            spent.forEach(id -> batch.delete(Store.key(TOMBSTONES, id::encode)));
+            store.commit(batch);
+        }
+    }
+}

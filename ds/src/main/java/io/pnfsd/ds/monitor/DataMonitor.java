@@ -1,0 +1,119 @@
+package io.pnfsd.ds.monitor;
+
+import io.pnfsd.cluster.control.ControlService;
+import io.pnfsd.cluster.control.MonitorCalls;
+import io.pnfsd.cluster.membership.DataServerRegistration;
+import io.pnfsd.cluster.monitor.Metrics;
+import io.pnfsd.cluster.monitor.Monitored;
+import io.pnfsd.cluster.monitor.ProtocolMetrics;
+import io.pnfsd.cluster.monitor.Verbosity;
+import io.pnfsd.cluster.store.WatchedStore;
+import io.pnfsd.nfs.meter.OperationMeters;
+import io.pnfsd.nfs.session.ClientTable;
+import io.pnfsd.nrv.server.NrvServer;
+import java.time.Duration;
+import java.util.Optional;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.atomic.LongAdder;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** What a DS tells of itself. Its capacity is among the MDS's metrics, which also cover a DS that is down. */
+public final class DataMonitor implements Monitored {
+    private static final Logger LOG = LoggerFactory.getLogger(DataMonitor.class);
+
+    /** Heartbeats come every second. */
+    private static final Duration SILENCE = Duration.ofSeconds(10);
+
+    private final WatchedStore store;
+    private final ClientTable clients;
+    private final NrvServer nrv;
+    private final ProtocolMetrics protocols;
+    private final Verbosity verbosity = new Verbosity();
+    private final long run = ThreadLocalRandom.current().nextLong();
+    private volatile long heardNanos = System.nanoTime() - SILENCE.toNanos();
+    private volatile @Nullable DataServerRegistration registration;
+    private boolean inTouch;
+
+    public DataMonitor(WatchedStore store, ClientTable clients, NrvServer nrv, ProtocolMetrics protocols) {
+        this.store = store;
+        this.clients = clients;
+        this.nrv = nrv;
+        this.protocols = protocols;
+    }
+
+    public void addTo(ControlService control) {
+        control.on(MonitorCalls.POLL, (level, caller) -> {
+            verbosity.set(level.intValue());
+            return new MonitorCalls.Traffic(
+                    run, System.nanoTime(), sum(OperationMeters::readBytes), sum(OperationMeters::writtenBytes));
+        });
+    }
+
+    public void follow(DataServerRegistration started) {
+        registration = started;
+    }
+
+    public void heardHeartbeat() {
+        heardNanos = System.nanoTime();
+    }
+
+    /** The background step, for one thread. It logs when the MDS comes and goes. */
+    public void watch() {
+        if (inTouch != obstacle().isEmpty()) {
+            inTouch = !inTouch;
+            if (inTouch) {
+                LOG.info("in touch with the metadata server");
+            } else {
+                LOG.warn(
+                        "no word from the metadata server for {} s; clients that have layouts go on",
+                        SILENCE.toSeconds());
+            }
+        }
+    }
+
+    @Override
+    public String role() {
+        return "ds";
+    }
+
+    @Override
+    public Optional<String> illness() {
+        return store.trouble();
+    }
+
+    @Override
+    public Optional<String> obstacle() {
+        return System.nanoTime() - heardNanos < SILENCE.toNanos()
+                ? Optional.empty()
+                : Optional.of("waiting for a heartbeat from the metadata server");
+    }
+
+    @Override
+    public boolean reachesZooKeeper() {
+        DataServerRegistration current = registration;
+        return current != null && current.connected();
+    }
+
+    @Override
+    public ProtocolMetrics protocols() {
+        return protocols;
+    }
+
+    @Override
+    public void describe(Metrics metrics) {
+        metrics.counter("pnfsd.read.bytes", "File data read by NFS.", () -> sum(OperationMeters::readBytes));
+        metrics.counter("pnfsd.written.bytes", "File data written by NFS.", () -> sum(OperationMeters::writtenBytes));
+        metrics.counter("pnfsd.nrv.sent.bytes", "File data given to other data servers.", nrv::sentBlockBytes);
+        metrics.gauge(
+                "pnfsd.clients",
+                "NFSv4 clients that this server knows.",
+                () -> clients.all().size());
+    }
+
+    private long sum(Function<OperationMeters, LongAdder> counter) {
+        return protocols.nfs().stream().map(counter).mapToLong(LongAdder::sum).sum();
+    }
+}

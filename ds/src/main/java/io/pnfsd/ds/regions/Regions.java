@@ -1,0 +1,341 @@
+package io.pnfsd.ds.regions;
+
+import io.pnfsd.cluster.control.Digest;
+import io.pnfsd.cluster.store.Batch;
+import io.pnfsd.cluster.store.Store;
+import io.pnfsd.ds.blocks.Bitmaps;
+import io.pnfsd.nfs.wire.DataFileId;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.xdr.XdrIn;
+import io.pnfsd.nfs.xdr.XdrOut;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import org.jspecify.annotations.Nullable;
+import org.roaringbitmap.RoaringBitmap;
+
+/**
+ * A data file's write log and checksums, which change together. No method waits while it holds the monitor, and a change
+ * is durable only after {@link #save}.
+ *
+ * <p>A region that is closed and below the log's length has checksums, or is in want of them, or is all zeros. Whatever
+ * lets its bytes change first takes that promise back, and starts a new <i>turn</i>. A reader may draw conclusions from
+ * bytes only if the turn is still the one in which it looked up the region.
+ */
+public final class Regions {
+    public static final int BYTES = Digest.REGION_BYTES;
+
+    /** One past the last region of the largest file. */
+    public static final int END = at(Nfs.MAX_FILE_BYTES) + 1;
+
+    private static final char STATES = 'l';
+    private static final char SUMS = 'k';
+    private static final char QUEUE = 'q';
+
+    /**
+     * A region that nobody may change within this turn.
+     *
+     * @param bytes how much of it lies below the log's length
+     * @param sums may cover less than that, or nothing
+     * @param wanted whether its checksums are yet to be made
+     */
+    public record Closed(long turn, int region, int bytes, Sums sums, boolean wanted) {
+        public long offsetOf(int piece) {
+            return start(region) + (long) piece * Sums.PIECE_BYTES;
+        }
+    }
+
+    private final Store store;
+    private final DataFileId id;
+    private final WriteLog log = new WriteLog();
+    private final RoaringBitmap summed = new RoaringBitmap();
+    private final RoaringBitmap wanted = new RoaringBitmap();
+    private final Map<Integer, Sums> unsavedSums = new TreeMap<>();
+
+    /** Whether the background step should have a look at {@link #wanted}. */
+    private boolean queued;
+
+    private boolean deleted;
+    private long turn;
+    private long version;
+
+    private long savedVersion;
+    private long savedLength;
+    private RoaringBitmap savedOpen;
+
+    /** The regions that may have checksums in the store. */
+    private RoaringBitmap savedSums;
+
+    /** {@code boot} differs after each restart of the DS. */
+    public Regions(Store store, DataFileId id, long boot, long fileLength) {
+        this(store, id);
+        store.get(Store.key(STATES, id::encode), in -> in).ifPresent(this::load);
+        log.resume(boot, fileLength);
+        savedLength = log.length;
+        savedOpen = log.open.clone();
+        savedSums = summed.clone();
+    }
+
+    private Regions(Store store, DataFileId id) {
+        this.store = store;
+        this.id = id;
+        savedOpen = new RoaringBitmap();
+        savedSums = new RoaringBitmap();
+    }
+
+    private void load(XdrIn in) {
+        log.load(in);
+        summed.or(Bitmaps.decode(in));
+        wanted.or(Bitmaps.decode(in));
+        queued = in.getBoolean();
+    }
+
+    /** A copy for a twin, which is yet to be saved. The file's bytes must not be changing. It waits for the store. */
+    public Regions forTwin(DataFileId twinId) {
+        Regions twin = new Regions(store, twinId);
+        synchronized (this) {
+            twin.load(XdrIn.of(XdrOut.toBytes(this::encode)));
+            twin.unsavedSums.putAll(unsavedSums);
+            twin.version++;
+        }
+        for (int region : twin.summed) {
+            if (!twin.unsavedSums.containsKey(region)) {
+                store.get(keyOf(region), Sums::decode).ifPresent(sums -> twin.unsavedSums.put(region, sums));
+            }
+        }
+        return twin;
+    }
+
+    public static int at(long offset) {
+        return (int) (Math.min(offset, Nfs.MAX_FILE_BYTES) / BYTES);
+    }
+
+    public static long start(int region) {
+        return (long) region * BYTES;
+    }
+
+    /** The regions that these bytes touch. */
+    public static RoaringBitmap spanning(long offset, long end) {
+        return offset < end ? RoaringBitmap.bitmapOfRange(at(offset), at(end - 1) + 1L) : new RoaringBitmap();
+    }
+
+    /** The data files that are in want of checksums, from the one after {@code last} on. */
+    public static List<DataFileId> queue(Store store, @Nullable DataFileId last, int limit) {
+        List<DataFileId> ids = new ArrayList<>();
+        byte[] from = last == null
+                ? Store.key(QUEUE)
+                : Store.key(QUEUE, out -> {
+                    last.encode(out);
+                    out.putInt(0);
+                });
+        store.scan(Store.key(QUEUE), from, (key, value) -> ids.add(DataFileId.decode(key)) && ids.size() < limit);
+        return ids;
+    }
+
+    /** Notes that a client is about to change these bytes, and returns whether the stored log covers that already. */
+    public synchronized boolean admits(long epoch, long offset, long count) {
+        if (epoch > log.newest) {
+            log.newest = epoch;
+            version++;
+        }
+        long end = Math.min(offset + count, Math.max(log.length, savedLength));
+        return offset >= end || savedOpen.contains(at(offset), at(end - 1) + 1L);
+    }
+
+    /** Opens the regions that a change needs, and {@code more}. The change must wait until that is saved. */
+    public synchronized void open(long offset, long count, RoaringBitmap more) {
+        RoaringBitmap regions = spanning(offset, Math.min(offset + count, Math.max(log.length, savedLength)));
+        regions.or(more);
+        if (!log.open.contains(regions)) {
+            log.open.or(regions);
+            unsum(regions);
+        }
+    }
+
+    /** See {@link WriteLog#close}. The file must have been synced since the writers below {@code below} were shut out. */
+    public synchronized void close(long below, RoaringBitmap tail, long fileLength, boolean sure) {
+        if (!deleted && (sure || log.isClosedBy(below))) {
+            wanted.or(log.close(below, tail, sure));
+            savedOpen = new RoaringBitmap();
+            growTo(fileLength);
+            enqueue();
+        }
+    }
+
+    /** Fetches are going to change these regions, up to {@code end}. The log must have just been closed. */
+    public synchronized void claim(RoaringBitmap regions, long end) {
+        growTo(end);
+        unsum(regions);
+    }
+
+    private void growTo(long length) {
+        if (length > log.length) {
+            if (summed.contains(at(log.length))) {
+                wanted.add(at(log.length));
+            }
+            log.length = length;
+        }
+    }
+
+    /** Returns whether that has to be saved before the file is cut. */
+    public synchronized boolean cutTo(long size) {
+        if (size < log.length) {
+            unsum(spanning(size, log.length));
+            log.length = size;
+            enqueue();
+        }
+        return savedSums.nextValue(at(size)) >= 0 && size < savedLength;
+    }
+
+    private void unsum(RoaringBitmap regions) {
+        summed.andNot(regions);
+        wanted.or(regions);
+        unsavedSums.keySet().removeIf(regions::contains);
+        turn++;
+        version++;
+    }
+
+    /** The next save removes all that is stored. */
+    public synchronized void delete() {
+        cutTo(0);
+        deleted = true;
+        version++;
+    }
+
+    public synchronized long loggedLength() {
+        return log.length;
+    }
+
+    public synchronized long newestEpoch() {
+        return log.newest;
+    }
+
+    /** The regions that may have been changed at this epoch or later, but for the tail. */
+    public synchronized RoaringBitmap writtenSince(long epoch) {
+        return log.since(epoch);
+    }
+
+    public synchronized long turn() {
+        return turn;
+    }
+
+    /** Null if the region is open or in the tail. It may wait for the store. */
+    public @Nullable Closed look(int region) {
+        Closed known;
+        boolean stored;
+        synchronized (this) {
+            if (log.open.contains(region) || start(region) >= log.length) {
+                return null;
+            }
+            int bytes = (int) Math.min(BYTES, log.length - start(region));
+            boolean zeros = !summed.contains(region) && !wanted.contains(region);
+            Sums sums = unsavedSums.getOrDefault(region, Sums.ofZeros(zeros ? bytes : 0));
+            known = new Closed(turn, region, bytes, sums, wanted.contains(region));
+            stored = summed.contains(region) && !unsavedSums.containsKey(region);
+        }
+        Sums sums = stored ? store.get(keyOf(region), Sums::decode).orElse(known.sums()) : known.sums();
+        return new Closed(known.turn(), region, known.bytes(), sums, known.wanted());
+    }
+
+    /** Keeps checksums that were made of a region, unless its turn is over. */
+    public synchronized void keep(Closed closed, Sums sums) {
+        if (closed.turn() == turn) {
+            summed.add(closed.region());
+            wanted.remove(closed.region());
+            unsavedSums.put(closed.region(), sums);
+            version++;
+        }
+    }
+
+    /** Notes that some regions were found to be one hole in {@code seenTurn}. */
+    public synchronized void keepEmpty(long seenTurn, int first, int end) {
+        if (seenTurn == turn) {
+            wanted.remove((long) first, end);
+            version++;
+        }
+    }
+
+    /** The first from {@code region} on, or {@link #END}. */
+    public synchronized int nextSummed(int region) {
+        return next(summed, region);
+    }
+
+    public synchronized int nextWanted(int region) {
+        return next(wanted, region);
+    }
+
+    private static int next(RoaringBitmap regions, int from) {
+        long found = regions.nextValue(from);
+        return found < 0 ? END : (int) found;
+    }
+
+    /** Some of the checksums that are wanted may be possible now. */
+    public synchronized void enqueue() {
+        queued = !wanted.isEmpty();
+        turn++;
+        version++;
+    }
+
+    /** All have been made that were possible in {@code seenTurn}. */
+    public synchronized void dequeue(long seenTurn) {
+        if (seenTurn == turn) {
+            queued = false;
+            version++;
+        }
+    }
+
+    public synchronized boolean needsSave() {
+        return version != savedVersion;
+    }
+
+    /** Adds what has changed to a batch. The result must run once that is committed, before the next call. */
+    public synchronized Runnable save(Batch batch) {
+        if (!needsSave()) {
+            return () -> {};
+        }
+        for (int region : RoaringBitmap.andNot(savedSums, summed)) {
+            batch.delete(keyOf(region));
+        }
+        unsavedSums.forEach((region, sums) -> batch.put(keyOf(region), sums::encode));
+        savedSums.or(summed);
+        savedLength = Math.max(savedLength, log.length);
+        if (deleted) {
+            batch.delete(Store.key(STATES, id::encode));
+        } else {
+            batch.put(Store.key(STATES, id::encode), this::encode);
+        }
+        if (queued && !deleted) {
+            batch.put(Store.key(QUEUE, id::encode), out -> {});
+        } else {
+            batch.delete(Store.key(QUEUE, id::encode));
+        }
+        var snapshot = new Snapshot(version, log.length, log.open.clone(), summed.clone(), Map.copyOf(unsavedSums));
+        return () -> saved(snapshot);
+    }
+
+    private record Snapshot(
+            long version, long length, RoaringBitmap open, RoaringBitmap summed, Map<Integer, Sums> sums) {}
+
+    private synchronized void saved(Snapshot snapshot) {
+        savedVersion = snapshot.version();
+        savedLength = snapshot.length();
+        savedOpen = RoaringBitmap.and(snapshot.open(), log.open);
+        savedSums = snapshot.summed();
+        snapshot.sums().forEach(unsavedSums::remove);
+    }
+
+    private void encode(XdrOut out) {
+        log.encode(out);
+        Bitmaps.encode(summed, out);
+        Bitmaps.encode(wanted, out);
+        out.putBoolean(queued);
+    }
+
+    private byte[] keyOf(int region) {
+        return Store.key(SUMS, out -> {
+            id.encode(out);
+            out.putInt(region);
+        });
+    }
+}

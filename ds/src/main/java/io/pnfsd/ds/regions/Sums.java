@@ -1,0 +1,51 @@
+package io.pnfsd.ds.regions;
+
+import io.netty.buffer.ByteBuf;
+import io.pnfsd.nfs.xdr.XdrIn;
+import io.pnfsd.nfs.xdr.XdrOut;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import java.util.zip.CRC32C;
+
+/**
+ * The checksums of the first {@code bytes} of a region, one for each piece. Each is a CRC32C, XORed with that of as many
+ * zeros. So a hole's is 0, and nothing has to be read for it.
+ */
+@SuppressWarnings("ArrayRecordComponent")
+public record Sums(int bytes, int[] pieces) {
+    public static final int PIECE_BYTES = 64 << 10;
+
+    private static final byte[] ZEROS = new byte[PIECE_BYTES];
+    private static final int OF_ZERO_PIECE = crc(ByteBuffer.wrap(ZEROS));
+
+    public static Sums ofZeros(int bytes) {
+        return new Sums(bytes, new int[(bytes + PIECE_BYTES - 1) / PIECE_BYTES]);
+    }
+
+    public static int of(ByteBuf piece) {
+        int count = piece.readableBytes();
+        return crc(piece.nioBuffer()) ^ (count == PIECE_BYTES ? OF_ZERO_PIECE : crc(ByteBuffer.wrap(ZEROS, 0, count)));
+    }
+
+    private static int crc(ByteBuffer bytes) {
+        var crc = new CRC32C();
+        crc.update(bytes);
+        return (int) crc.getValue();
+    }
+
+    /** How much of a piece is covered. */
+    public int bytesOf(int piece) {
+        return Math.max(0, Math.min(PIECE_BYTES, bytes - piece * PIECE_BYTES));
+    }
+
+    static Sums decode(XdrIn in) {
+        Sums sums = ofZeros(in.getCount(Regions.BYTES));
+        Arrays.setAll(sums.pieces, piece -> in.getInt());
+        return sums;
+    }
+
+    void encode(XdrOut out) {
+        out.putInt(bytes);
+        Arrays.stream(pieces).forEach(out::putInt);
+    }
+}

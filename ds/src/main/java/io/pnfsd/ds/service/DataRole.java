@@ -1,0 +1,41 @@
+package io.pnfsd.ds.service;
+
+import io.pnfsd.nfs.compound.Compound;
+import io.pnfsd.nfs.compound.Role;
+import io.pnfsd.nfs.meter.OperationMeters;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.ReadArguments;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.wire.WriteArguments;
+import io.pnfsd.nfs.wire.WriteResult;
+import java.util.function.Supplier;
+
+/** The NFS operations of a DS. It goes by the file handle alone, and ignores stateids and credentials. */
+public record DataRole(Role.Identity identity, Supplier<ClientRequest> requests, OperationMeters meters)
+        implements Role {
+    @Override
+    public Operations begin(Compound compound) {
+        ClientRequest request = requests.get();
+        return (op, in, out) -> {
+            switch (op) {
+                case PUTFH -> request.putHandle(in.getOpaque(Nfs.MAX_HANDLE_BYTES));
+                case READ ->
+                    meters.readBytes()
+                            .add(request.read(
+                                    ReadArguments.decode(in),
+                                    compound.connection().allocator(),
+                                    out));
+                case WRITE -> {
+                    WriteResult result = request.write(WriteArguments.decode(in));
+                    meters.writtenBytes().add(result.count());
+                    result.encode(out);
+                }
+                case COMMIT -> {
+                    in.skip(Long.BYTES + Integer.BYTES); // The whole data file is synced, whatever the range.
+                    out.putLong(request.commit());
+                }
+                default -> throw Status.NOTSUPP.error();
+            }
+        };
+    }
+}

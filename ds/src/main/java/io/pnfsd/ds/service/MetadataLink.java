@@ -1,0 +1,63 @@
+package io.pnfsd.ds.service;
+
+import com.google.common.util.concurrent.Uninterruptibles;
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.cluster.control.ControlCall;
+import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.RpcConnection;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.Status;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.concurrent.Semaphore;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.LoggerFactory;
+
+/** The DS's way to the MDS: the connection on which the last heartbeat came. */
+public final class MetadataLink {
+    /** Work that waits for other nodes. */
+    interface Errand<T> {
+        T run() throws IOException;
+    }
+
+    /** Leaves workers to the requests that need no other node, which those nodes may be waiting for in turn. */
+    private final Semaphore waiters = new Semaphore(32);
+
+    private volatile @Nullable RpcConnection connection;
+
+    public void heardOn(RpcConnection caller) {
+        connection = caller;
+    }
+
+    /** Throws DELAY while the MDS cannot say. Only a READ asks, and a READ may be told to wait. */
+    public long sizeOf(FileId file) {
+        try {
+            return whileWaiting(() -> call(DataCalls.SIZE, file)).orElseThrow(Status.STALE::error);
+        } catch (IOException e) {
+            LoggerFactory.getLogger(MetadataLink.class).info("the MDS cannot give a file's size: {}", e.getMessage());
+            throw Status.DELAY.error();
+        }
+    }
+
+    @CanIgnoreReturnValue
+    <T> T whileWaiting(Errand<T> errand) throws IOException {
+        Blocking.ahead();
+        if (!Uninterruptibles.tryAcquireUninterruptibly(waiters, Duration.ofSeconds(1))) {
+            throw new IOException("too many requests are waiting for other nodes");
+        }
+        try {
+            return errand.run();
+        } finally {
+            waiters.release();
+        }
+    }
+
+    <A, R> R call(ControlCall<A, R> call, A argument) throws IOException {
+        RpcConnection current = connection;
+        if (current == null) {
+            throw new IOException("the MDS has not connected yet");
+        }
+        return Blocking.join(call.send(current, argument));
+    }
+}

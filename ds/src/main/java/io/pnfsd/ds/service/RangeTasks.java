@@ -1,0 +1,143 @@
+package io.pnfsd.ds.service;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.cluster.control.RangeTask;
+import io.pnfsd.ds.blocks.Claim;
+import io.pnfsd.ds.fetch.Loader;
+import io.pnfsd.ds.files.Capacity;
+import io.pnfsd.ds.files.DataFile;
+import io.pnfsd.ds.files.DataFiles;
+import io.pnfsd.layout.DataHandle;
+import io.pnfsd.layout.HandleSigner;
+import io.pnfsd.layout.Stripes;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.Status;
+import java.io.IOException;
+import java.util.concurrent.Semaphore;
+import org.slf4j.LoggerFactory;
+
+/** Finds, reserves and frees space in a data file, one stripe unit of its column at a time. */
+public final class RangeTasks {
+    /** How many answers of a backing store one SEEK waits for. Past those, a hole that is still ABSENT counts as data. */
+    private static final int SURVEYS_PER_SEEK = 16;
+
+    private final HandleSigner signer;
+    private final DataFiles files;
+    private final Capacity capacity;
+    private final Loader loader;
+
+    /** Leaves workers to the control calls that need no backing store. */
+    private final Semaphore waiters = new Semaphore(8);
+
+    public RangeTasks(HandleSigner signer, DataFiles files, Capacity capacity, Loader loader) {
+        this.signer = signer;
+        this.files = files;
+        this.capacity = capacity;
+        this.loader = loader;
+    }
+
+    public RangeTask.Outcome run(RangeTask task) {
+        try {
+            DataHandle handle = signer.verify(task.handle());
+            if (task.kind() == RangeTask.Kind.ALLOCATE || task.kind() == RangeTask.Kind.DEALLOCATE) {
+                Changes.attempt(files, handle, () -> run(task, handle));
+                return new RangeTask.Outcome(Status.OK, 0);
+            }
+            return new RangeTask.Outcome(Status.OK, run(task, handle));
+        } catch (NfsException e) {
+            return new RangeTask.Outcome(e.status(), 0);
+        } catch (IOException e) {
+            LoggerFactory.getLogger(RangeTasks.class).error("{} failed: {}", task.kind(), e.getMessage());
+            return new RangeTask.Outcome(Status.IO, 0);
+        }
+    }
+
+    @CanIgnoreReturnValue
+    private long run(RangeTask task, DataHandle handle) throws IOException {
+        try (DataFile file = files.use(handle)) {
+            boolean mayWait = file.body().blocks().isInUse();
+            if (mayWait && !waiters.tryAcquire()) {
+                throw Status.DELAY.error();
+            }
+            try {
+                return Blocking.patiently(() -> run(task, file, handle));
+            } finally {
+                waiters.release(mayWait ? 1 : 0);
+            }
+        }
+    }
+
+    private long run(RangeTask task, DataFile file, DataHandle handle) throws IOException {
+        switch (task.kind()) {
+            case ALLOCATE -> allocate(file, handle, task.offset(), task.offset() + task.length());
+            case DEALLOCATE -> punch(file, handle, task.offset(), task.length());
+            default -> {
+                findHoles(file);
+                return seek(file, handle, task.offset(), task.kind() == RangeTask.Kind.SEEK_DATA);
+            }
+        }
+        return 0;
+    }
+
+    private void punch(DataFile file, DataHandle handle, long offset, long length) throws IOException {
+        if (file.body().blocks().isInUse() || file.body().length() > offset || handle.mustExist()) {
+            loader.beforeWrite(file, offset, length);
+            file.punch(handle, offset, length, true);
+        }
+    }
+
+    private void findHoles(DataFile file) {
+        try {
+            int surveys = 0;
+            for (Claim claim : file.body().blocks().openClaims()) {
+                while (surveys < SURVEYS_PER_SEEK
+                        && loader.seemsWithinReach(claim)
+                        && loader.surveyHoles(file, claim)) {
+                    surveys++;
+                }
+            }
+        } catch (IOException e) {
+            // To call a hole data is allowed (RFC 7862, section 15.11.3), and reading it will report the cause.
+            LoggerFactory.getLogger(RangeTasks.class).debug("cannot ask for holes: {}", e.getMessage());
+        }
+    }
+
+    private static long seek(DataFile file, DataHandle handle, long from, boolean forData) throws IOException {
+        for (long at = handle.nextOwned(from); ; ) {
+            long found = file.seek(handle, at, forData);
+            if (found == Long.MAX_VALUE || handle.owns(found)) {
+                return found;
+            }
+            at = handle.nextOwned(found);
+        }
+    }
+
+    private void allocate(DataFile file, DataHandle handle, long from, long end) throws IOException {
+        Stripes stripes = handle.stripes();
+        if (handle.nextOwned(from) >= end) {
+            return;
+        }
+        int column = handle.dataFile().column();
+        long ownBytes = stripes.bytesBelow(column, end) - stripes.bytesBelow(column, from);
+        // A range can have millions of units, so one that cannot fit is refused before the disk is asked about each.
+        long leastLacking = Math.max(0, ownBytes - file.body().usedBytes());
+        capacity.admit(leastLacking, Capacity.Need.NEW, () -> leastLacking);
+        capacity.admit(ownBytes, Capacity.Need.NEW, () -> {
+            long lacking = 0;
+            for (long at = handle.nextOwned(from); at < end; ) {
+                long run = stripes.runAt(at, end - at);
+                lacking += file.body().lackingBytes(at, run);
+                at = handle.nextOwned(at + run);
+            }
+            return lacking;
+        });
+        file.change(handle, from, 0, true, disk -> {
+            for (long at = handle.nextOwned(from); at < end; ) {
+                long run = stripes.runAt(at, end - at);
+                disk.allocate(at, run);
+                at = handle.nextOwned(at + run);
+            }
+        });
+    }
+}

@@ -1,0 +1,67 @@
+package io.pnfsd.ds.service;
+
+import io.netty.buffer.ByteBuf;
+import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.layout.DataHandle;
+import io.pnfsd.nfs.client.ClientSession;
+import io.pnfsd.nfs.client.FileIo;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.rpc.Network;
+import io.pnfsd.nfs.rpc.RpcConnection;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.StateId;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.wire.WriteResult;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Passes on the bytes that a client sends to the wrong column.
+ *
+ * <p>Linux keeps one current segment for all mirrors of a write ({@code nfs_pageio_add_request}). When a write runs on
+ * into the next segment, the second mirror switches to it first, and the other mirrors then send the pages that they
+ * still have queued, up to one WRITE's worth, to the next segment's DSs. Taking those would leave the right replica
+ * without them. Refusing them would make the client send the same again, for ever.
+ */
+public record StrayWrites(MetadataLink mds, Network network) {
+    private static final Duration TIMEOUT = Duration.ofSeconds(60);
+
+    /** Borrows {@code data}. It is written stably, as the client will send its COMMIT here. */
+    public void forward(DataHandle handle, long offset, ByteBuf data) {
+        try {
+            var stray = new DataCalls.Stray(handle.dataFile().file(), offset, handle.epoch(), handle.pass());
+            mds.whileWaiting(() -> {
+                for (DataCalls.Route route : mds.call(DataCalls.ROUTE, stray)) {
+                    write(route, offset, data);
+                }
+                return stray;
+            });
+        } catch (IOException e) {
+            LoggerFactory.getLogger(StrayWrites.class)
+                    .warn("cannot pass on a write to its own column: {}", e.getMessage());
+            throw Status.ACCESS.error(); // Never DELAY: a flex client takes that for success.
+        }
+    }
+
+    /** This happens once in a stripe unit at most, so a session is not worth keeping. */
+    private void write(DataCalls.Route route, long offset, ByteBuf data) throws IOException {
+        RpcConnection connection = network.connect(route.address(), 0, null, List.of());
+        try (ClientSession session = ClientSession.open(connection, Credential.ROOT, Nfs.USE_PNFS_DS, TIMEOUT)) {
+            WriteResult result =
+                    Blocking.join(new FileIo(session, route.handle(), StateId.ANONYMOUS).write(offset, data, true));
+            if (result.count() == 0) {
+                throw Status.IO.error(); // An ABSENT block cannot be fetched. On ACCESS the client would try for ever.
+            }
+            if (result.count() != data.readableBytes() || !result.stable()) {
+                throw new IOException(route.address() + " did not store all of it");
+            }
+            session.end();
+        } catch (NfsException e) {
+            throw e.status() == Status.DELAY ? Status.ACCESS.error() : e;
+        }
+    }
+}

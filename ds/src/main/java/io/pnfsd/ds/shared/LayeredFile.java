@@ -1,0 +1,387 @@
+package io.pnfsd.ds.shared;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.primitives.Longs;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufAllocator;
+import io.netty.channel.FileRegion;
+import io.pnfsd.ds.disk.Disk;
+import io.pnfsd.ds.disk.SparseFile;
+import io.pnfsd.ds.files.Names;
+import io.pnfsd.nfs.wire.DataFileId;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nrv.store.Blocks;
+import java.io.IOException;
+import java.time.Instant;
+import java.util.LinkedHashSet;
+import java.util.Optional;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+import org.roaringbitmap.RoaringBitmap;
+import org.slf4j.LoggerFactory;
+
+/**
+ * A data file's own file and its shares of layers, as one sparse file. Changes go to the own file, which the first one
+ * makes. While the shares are in use, the caller makes one change at a time, and tells them of each sync.
+ */
+public final class LayeredFile implements SparseFile {
+    private final DataFileId id;
+    private final Shares shares;
+    private final Layers layers;
+    private final Disk disk;
+
+    /** Null only while there is an outline. It changes under the lock of the shares, so that the two are seen to match. */
+    private volatile @Nullable SparseFile own;
+
+    public LayeredFile(DataFileId id, @Nullable SparseFile own, Shares shares, Layers layers, Disk disk) {
+        this.id = id;
+        this.own = own;
+        this.shares = shares;
+        this.layers = layers;
+        this.disk = disk;
+    }
+
+    /** Where some bytes were at one moment. */
+    private record Place(Shares.Piece piece, @Nullable SparseFile own, int failedSyncs) {}
+
+    private Place find(long offset, long end) throws IOException {
+        synchronized (shares) {
+            requireAlive();
+            return new Place(shares.pieceAt(offset, end), own, shares.failedSyncs());
+        }
+    }
+
+    /** A deleted file has no shares, which must not pass for holes. */
+    private void requireAlive() throws IOException {
+        if (shares.isDeleted()) {
+            throw new IOException(Names.of(id) + " has been deleted");
+        }
+    }
+
+    /** False if a sweep or a failed sync may have taken the bytes from under a reader. */
+    private boolean isStill(Place place) {
+        return shares.stillHas(place.piece()) && shares.failedSyncs() == place.failedSyncs();
+    }
+
+    @Override
+    public long length() {
+        synchronized (shares) {
+            SparseFile current = own;
+            return current != null
+                    ? current.length()
+                    : requireNonNull(shares.outline()).length();
+        }
+    }
+
+    @Override
+    public Instant modified() throws IOException {
+        SparseFile current;
+        synchronized (shares) {
+            current = own;
+            if (current == null) {
+                return requireNonNull(shares.outline()).modified();
+            }
+        }
+        return current.modified();
+    }
+
+    @Override
+    public void setModified(Instant time) throws IOException {
+        SparseFile current = own;
+        if (current != null) {
+            current.setModified(time);
+        }
+        shares.setModified(time);
+    }
+
+    /** Of the own file only. */
+    @Override
+    public boolean isIntact() throws IOException {
+        SparseFile current = own;
+        return current == null || current.isIntact();
+    }
+
+    @Override
+    public long usedBytes() throws IOException {
+        return ownBytes() + shares.sharedBytes();
+    }
+
+    /** The disk space that it takes beside the layers. */
+    public long ownBytes() throws IOException {
+        SparseFile current = own;
+        return current == null ? 0 : current.usedBytes();
+    }
+
+    /** A shared block has no space that a write could use. */
+    @Override
+    public long heldBytes(long offset, long count) throws IOException {
+        SparseFile current = own;
+        return current == null ? 0 : current.heldBytes(offset, count);
+    }
+
+    @Override
+    public void read(long offset, int count, ByteBuf into) throws IOException {
+        for (long at = offset; at < offset + count; ) {
+            Place place = find(at, offset + count);
+            int start = into.writerIndex();
+            try {
+                read(place, into);
+            } catch (IOException e) {
+                if (isStill(place)) {
+                    throw e;
+                }
+            }
+            if (isStill(place)) {
+                at = place.piece().end();
+            } else {
+                into.writerIndex(start);
+            }
+        }
+    }
+
+    private void read(Place place, ByteBuf into) throws IOException {
+        Shares.Piece piece = place.piece();
+        Share share = piece.share();
+        SparseFile current = place.own();
+        int count = (int) (piece.end() - piece.offset());
+        int stored = 0;
+        if (share != null && piece.size() > piece.offset()) {
+            stored = (int) Math.min(count, piece.size() - piece.offset());
+            try (Layers.Open layer = layers.use(share.layer)) {
+                if (layer.file.length() < piece.offset() + stored) {
+                    throw new IOException(share.layer + " has lost its end");
+                }
+                layer.file.read(piece.offset(), stored, into);
+            }
+        } else if (share == null && current != null) {
+            stored = count;
+            current.read(piece.offset(), count, into);
+        }
+        into.writeZero(count - stored);
+    }
+
+    /** Judges by the first piece. */
+    @Override
+    public boolean seemsCached(long offset, int count) {
+        Shares.Piece piece = shares.pieceAt(offset, offset + count);
+        Share share = piece.share();
+        int bytes = (int) (piece.end() - offset);
+        if (share == null) {
+            SparseFile current = own;
+            return current != null && current.seemsCached(offset, bytes);
+        }
+        try (Layers.Open layer = layers.use(share.layer)) {
+            return layer.file.seemsCached(offset, bytes);
+        } catch (IOException e) {
+            return false; // The read will report it.
+        }
+    }
+
+    /** Never of a layer: a sweep could zero the pages while a socket has them, and nobody would notice. */
+    @Override
+    public @Nullable FileRegion cachedRegion(long offset, int count, Runnable done) {
+        SparseFile current;
+        synchronized (shares) {
+            current = shares.nextShared(offset) - offset < count || shares.isDeleted() ? null : own;
+        }
+        return current == null ? null : current.cachedRegion(offset, count, done);
+    }
+
+    @Override
+    public long seek(long offset, boolean forData) throws IOException {
+        while (true) {
+            int failedSyncs = shares.failedSyncs();
+            long found = forData ? nextData(offset) : nextHole(offset);
+            requireAlive();
+            if (shares.failedSyncs() == failedSyncs) {
+                return found;
+            }
+        }
+    }
+
+    private long nextData(long offset) throws IOException {
+        SparseFile current;
+        long shared;
+        synchronized (shares) {
+            current = own;
+            shared = shares.nextShared(offset);
+        }
+        long found = current == null ? shared : Math.min(shared, current.seek(offset, true));
+        return found < length() ? found : Long.MAX_VALUE;
+    }
+
+    private long nextHole(long offset) throws IOException {
+        for (long at = offset; ; ) {
+            SparseFile current;
+            long pastShared;
+            synchronized (shares) {
+                current = own;
+                pastShared = shares.pastShared(at);
+            }
+            long hole = current == null ? pastShared : current.seek(pastShared, false);
+            if (hole == at) {
+                return Longs.constrainToRange(length(), offset, hole);
+            }
+            at = hole;
+        }
+    }
+
+    @Override
+    public void write(long offset, ByteBuf data) throws IOException {
+        int count = data.readableBytes();
+        copyEdges(offset, count).write(offset, data);
+        shares.replace(offset, count);
+    }
+
+    @Override
+    public void punch(long offset, long count) throws IOException {
+        copyEdges(offset, count).punch(offset, count);
+        shares.replace(offset, count);
+    }
+
+    /** Returns the own file, with a copy of each shared block that these bytes cover only in part. */
+    private SparseFile copyEdges(long offset, long count) throws IOException {
+        SparseFile current = makeOwn();
+        long copied = -1;
+        for (long edge : new long[] {offset, offset + count}) {
+            long start = edge - edge % Blocks.BYTES;
+            if (count > 0 && start != edge && start != copied && shares.nextShared(start) == start) {
+                ByteBuf block = ByteBufAllocator.DEFAULT.directBuffer(Blocks.BYTES);
+                try {
+                    read(start, (int) Longs.constrainToRange(length() - start, 0, Blocks.BYTES), block);
+                    current.write(start, block);
+                } finally {
+                    block.release();
+                }
+                copied = start;
+            }
+        }
+        return current;
+    }
+
+    private SparseFile makeOwn() throws IOException {
+        SparseFile current = own;
+        if (current != null) {
+            return current;
+        }
+        requireAlive();
+        String name = Names.of(id, shares.generation());
+        disk.delete(name);
+        SparseFile made = disk.create(name);
+        try {
+            made.growTo(length());
+        } catch (IOException e) {
+            made.close();
+            throw e;
+        }
+        synchronized (shares) {
+            own = made;
+            shares.ownFileIsMade();
+        }
+        return made;
+    }
+
+    /** Under shared blocks too, as overwriting those takes space. */
+    @Override
+    public void allocate(long offset, long count) throws IOException {
+        makeOwn().allocate(offset, count);
+    }
+
+    @Override
+    public void growTo(long size) throws IOException {
+        makeOwn().growTo(size);
+    }
+
+    /** In this order, a reader that has seen the zeros of a share that is gone finds the file shorter. */
+    @Override
+    public void cutTo(long size) throws IOException {
+        SparseFile current = own;
+        if (current != null) {
+            current.cutTo(size);
+        }
+        shares.cutTo(size);
+    }
+
+    /**
+     * Makes a layer of the own file, unless it has no block. It must have been synced, and must not change.
+     *
+     * @return to be run once nobody uses what was the own file
+     */
+    public Optional<Runnable> freeze(int nextGeneration, Instant modified) throws IOException {
+        SparseFile current = own;
+        if (current == null) {
+            return Optional.empty();
+        }
+        RoaringBitmap blocks = new RoaringBitmap();
+        for (long at = current.seek(0, true); at < Nfs.MAX_FILE_BYTES; ) {
+            long end = BlockSets.from(Math.max(at + 1, current.seek(at, false)));
+            blocks.add(at / Blocks.BYTES, end);
+            at = current.seek(end * Blocks.BYTES, true);
+        }
+        shares.keepVisible(blocks);
+        if (blocks.isEmpty()) {
+            return Optional.empty();
+        }
+        var share = new Share(Names.of(id, shares.generation()), blocks, current.length());
+        long usedBytes = current.usedBytes();
+        Runnable unused = layers.spare(share.layer, current);
+        synchronized (shares) {
+            shares.freeze(share, usedBytes, nextGeneration, new Shares.Outline(current.length(), modified));
+            own = null;
+        }
+        return Optional.of(unused);
+    }
+
+    @Override
+    public void startWriteBack(long offset, long count) {
+        SparseFile current = own;
+        if (current != null) {
+            current.startWriteBack(offset, count);
+        }
+    }
+
+    @Override
+    public void dropFromCache(long offset, long count) {
+        dropOwnFromCache(offset, count);
+        Set<String> used = new LinkedHashSet<>();
+        for (long at = offset; at < offset + count; ) {
+            Shares.Piece piece = shares.pieceAt(at, offset + count);
+            Share share = piece.share();
+            if (share != null) {
+                used.add(share.layer);
+            }
+            at = piece.end();
+        }
+        for (String name : used) {
+            try (Layers.Open layer = layers.use(name)) {
+                layer.file.dropFromCache(offset, count);
+            } catch (IOException e) {
+                LoggerFactory.getLogger(LayeredFile.class).debug("a read will report this: {}", e.getMessage());
+            }
+        }
+    }
+
+    public void dropOwnFromCache(long offset, long count) {
+        SparseFile current = own;
+        if (current != null) {
+            current.dropFromCache(offset, count);
+        }
+    }
+
+    @Override
+    public void sync(Runnable onFailure) throws IOException {
+        SparseFile current = own;
+        if (current != null) {
+            current.sync(onFailure);
+        }
+    }
+
+    @Override
+    public void close() throws IOException {
+        SparseFile current = own;
+        if (current != null) {
+            current.close();
+        }
+    }
+}

@@ -1,0 +1,391 @@
+package io.pnfsd.ds.files;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufAllocator;
+import io.netty.buffer.Unpooled;
+import io.pnfsd.cluster.control.Briefing;
+import io.pnfsd.cluster.control.ControlCall;
+import io.pnfsd.cluster.control.CopyTask;
+import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.control.Digest;
+import io.pnfsd.cluster.control.Donors;
+import io.pnfsd.cluster.control.Extent;
+import io.pnfsd.cluster.control.FillTask;
+import io.pnfsd.cluster.control.Finding;
+import io.pnfsd.cluster.control.Order;
+import io.pnfsd.cluster.control.Probe;
+import io.pnfsd.cluster.control.RangeTask;
+import io.pnfsd.cluster.control.ScrubTask;
+import io.pnfsd.cluster.identity.Secret;
+import io.pnfsd.cluster.source.Source;
+import io.pnfsd.ds.DataNode;
+import io.pnfsd.ds.fetch.Connector;
+import io.pnfsd.ds.memory.MemoryDisk;
+import io.pnfsd.ds.memory.MemoryStore;
+import io.pnfsd.ds.memory.SteppedTiming;
+import io.pnfsd.ds.service.ClientRequest;
+import io.pnfsd.ds.service.Cluster;
+import io.pnfsd.layout.DataHandle;
+import io.pnfsd.layout.HandleSigner;
+import io.pnfsd.layout.Stripes;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.DataFileId;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.ReadArguments;
+import io.pnfsd.nfs.wire.StateId;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.wire.WriteArguments;
+import io.pnfsd.nfs.xdr.XdrIn;
+import io.pnfsd.nfs.xdr.XdrOut;
+import io.pnfsd.nrv.store.Blocks;
+import io.pnfsd.nrv.store.Gaps;
+import io.pnfsd.nrv.store.Handle;
+import io.pnfsd.nrv.store.NrvException;
+import io.pnfsd.nrv.store.RemoteStore;
+import io.pnfsd.nrv.store.StoreError;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Random;
+import java.util.TreeMap;
+import java.util.UUID;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import java.util.function.LongFunction;
+import java.util.stream.LongStream;
+
+/** One data file at a time on a whole DS, on one thread and in memory, as a client, the MDS and other DSs see it. */
+final class Replica extends SteppedTiming implements Connector, Cluster {
+    static final int MIB = 1 << 20;
+    static final int REGION = Digest.REGION_BYTES;
+
+    private static final Secret SECRET = Secret.of("the secret of these tests");
+
+    final MemoryStore store = new MemoryStore();
+    final MemoryDisk disk;
+    final Stripes stripes;
+    final int number;
+    DataFileId id;
+    long capacityBytes = Capacity.UNLIMITED;
+    long epoch = 1;
+    long resetEpoch;
+
+    /** What other DSs get in place of an answer. */
+    Exception outage;
+
+    long sentBytes;
+    int calls;
+
+    private final UUID uuid;
+    private final HandleSigner signer;
+    private final Random random;
+    private final Map<Integer, Replica> peers = new TreeMap<>();
+    private final Map<DataFileId, Long> resets = new HashMap<>();
+    private DataNode node;
+
+    Replica(int number, Stripes stripes, int column, Random random) throws IOException {
+        this.number = number;
+        this.stripes = stripes;
+        this.random = random;
+        id = new DataFileId(new FileId(7, 0x1234), column, number);
+        uuid = new UUID(0, number);
+        signer = new HandleSigner(SECRET.derive(HandleSigner.keyPurpose(uuid)));
+        disk = new MemoryDisk(random);
+        restart();
+    }
+
+    Replica(int number) throws IOException {
+        this(number, new Stripes(64 * MIB, 1), 0, new Random(number));
+    }
+
+    /** Without a sync. */
+    void restart() throws IOException {
+        node = new DataNode(
+                uuid,
+                SECRET,
+                capacityBytes,
+                new DataNode.Parts(store, disk, this, random, this, this, Runnable::run, Runnable::run));
+    }
+
+    void cutPower() throws IOException {
+        disk.cutPower();
+        restart();
+    }
+
+    /** Runs each background step once, after long enough for the file to be closed. */
+    void idle() throws IOException {
+        nowNanos += TimeUnit.MINUTES.toNanos(1);
+        for (DataNode.Background work : node.background()) {
+            work.step().run();
+        }
+    }
+
+    void sweep() throws IOException {
+        for (DataNode.Background work : node.background()) {
+            if (work.name().equals("freeing shared blocks")) {
+                work.step().run();
+            }
+        }
+    }
+
+    /** Makes another data file the one that the other methods mean. */
+    @CanIgnoreReturnValue
+    Replica turnTo(DataFileId other) {
+        id = other;
+        resetEpoch = resets.getOrDefault(other, 0L);
+        return this;
+    }
+
+    DataFileId idOf(long fileNumber) {
+        return new DataFileId(new FileId(7, fileNumber), id.column(), number);
+    }
+
+    /** Every serial stays as it is. */
+    List<Order> forkOrders(long twinNumber) {
+        DataFileId twin = idOf(twinNumber);
+        return List.of(
+                new Order.Fork(id, ++epoch, stripes.unitBytes(), stripes.width(), twin.file(), Map.of(1, 1, 2, 2)),
+                new Order.AwaitFork(twin, epoch, id));
+    }
+
+    @CanIgnoreReturnValue
+    DataFileId fork(long twinNumber) throws IOException {
+        assertThat(obey(forkOrders(twinNumber))).containsOnly(true);
+        return idOf(twinNumber);
+    }
+
+    /** As the DS counts them. */
+    long usedBytes() throws IOException {
+        return ask(DataCalls.MEASURE, true).usedBytes();
+    }
+
+    long diskBytes() {
+        return disk.files.values().stream()
+                .mapToLong(MemoryDisk.File::usedBytes)
+                .sum();
+    }
+
+    void meet(Replica other) throws IOException {
+        peers.put(other.number, other);
+        heartbeat();
+    }
+
+    long seek(RangeTask.Kind kind, long offset) throws IOException {
+        return ask(DataCalls.RANGE, new RangeTask(handle(epoch), kind, offset, 0))
+                .offsetOrThrow();
+    }
+
+    MemoryDisk.File file() {
+        return disk.files.get(Names.of(id));
+    }
+
+    @CanIgnoreReturnValue
+    <A, R> R ask(ControlCall<A, R> call, A argument) throws IOException {
+        return node.answer(call, argument);
+    }
+
+    @CanIgnoreReturnValue
+    DataCalls.Pulse heartbeat() throws IOException {
+        List<Briefing.Peer> known = peers.values().stream()
+                .map(peer -> new Briefing.Peer(
+                        peer.number, peer.uuid, List.of(new InetSocketAddress(InetAddress.getLoopbackAddress(), 1))))
+                .toList();
+        return ask(DataCalls.HEARTBEAT, new Briefing(0, List.of(), known, Briefing.Reservation.NONE));
+    }
+
+    private byte[] handle(long handleEpoch) {
+        return signer.sign(
+                new DataHandle(id, stripes, handleEpoch, resetEpoch, 1, Nfs.MAX_FILE_BYTES, true, true, false));
+    }
+
+    private ClientRequest request(long handleEpoch) {
+        ClientRequest request = node.newRequest();
+        request.putHandle(handle(handleEpoch));
+        return request;
+    }
+
+    /** Returns the count that the DS answers. */
+    @CanIgnoreReturnValue
+    int write(long offset, int count, int value) throws IOException {
+        return writeAt(epoch, offset, count, value);
+    }
+
+    @CanIgnoreReturnValue
+    int writeAt(long handleEpoch, long offset, int count, int value) throws IOException {
+        byte[] bytes = new byte[count];
+        Arrays.fill(bytes, (byte) value);
+        ClientRequest request = request(handleEpoch);
+        return Blocking.patiently(() -> request.write(
+                        new WriteArguments(StateId.ANONYMOUS, offset, false, Unpooled.wrappedBuffer(bytes))))
+                .count();
+    }
+
+    void commit() throws IOException {
+        request(epoch).commit();
+    }
+
+    Status range(RangeTask.Kind kind, long offset, long count) throws IOException {
+        return ask(DataCalls.RANGE, new RangeTask(handle(epoch), kind, offset, count))
+                .status();
+    }
+
+    @CanIgnoreReturnValue
+    byte[] read(long offset, int count) throws IOException {
+        return Blocking.patiently(() -> {
+            XdrOut out = new XdrOut(Unpooled.buffer());
+            try {
+                request(epoch).read(new ReadArguments(StateId.ANONYMOUS, offset, count), ByteBufAllocator.DEFAULT, out);
+                return XdrIn.of(out.copyFrom(Integer.BYTES)).getOpaque(count);
+            } finally {
+                out.release();
+            }
+        });
+    }
+
+    Optional<Finding> inspect(long since, long sealBelow) throws IOException {
+        return ask(DataCalls.INSPECT, List.of(new DataCalls.Inspection(id, since, resetEpoch, sealBelow)))
+                .get(0);
+    }
+
+    /** Ends the current epoch's intent. */
+    @CanIgnoreReturnValue
+    Finding seal() throws IOException {
+        return inspect(epoch, ++epoch).orElseThrow();
+    }
+
+    void obey(LongFunction<Order> maker) throws IOException {
+        assertThat(obey(List.of(maker.apply(++epoch)))).containsExactly(true);
+    }
+
+    List<Boolean> obey(List<Order> orders) throws IOException {
+        List<Boolean> done = ask(DataCalls.OBEY, orders);
+        for (int i = 0; i < orders.size(); i++) {
+            resets.merge(orders.get(i).dataFile(), done.get(i) ? orders.get(i).epoch() : 0, Math::max);
+        }
+        turnTo(id);
+        return done;
+    }
+
+    void truncate(long size) throws IOException {
+        obey(next -> new Order.Reset(id, next, size));
+    }
+
+    void join(long size, List<Extent> ranges, Replica... donors) throws IOException {
+        var from =
+                new Donors(donors[0].stripes.unitBytes(), donors[0].stripes.width(), Long.MAX_VALUE, asDonors(donors));
+        obey(next -> new Order.Join(id, next, stripes.unitBytes(), stripes.width(), size, ranges, from));
+    }
+
+    /** The task goes through its encoding. */
+    Status copy(long offset, long count, long sourceOffset, List<Donors.Donor> source) throws IOException {
+        var task = new CopyTask(handle(epoch), offset, count, sourceOffset, source);
+        byte[] sent = XdrOut.toBytes(out -> CopyTask.CALL.argument().encoder().accept(task, out));
+        return ask(CopyTask.CALL, CopyTask.CALL.argument().decoder().apply(XdrIn.of(sent)));
+    }
+
+    List<Donors.Donor> asDonors(Replica... donors) throws IOException {
+        List<Donors.Donor> all = new ArrayList<>();
+        for (Replica donor : donors) {
+            peers.put(donor.number, donor);
+            all.add(new Donors.Donor(
+                    donor.number,
+                    donor.id,
+                    donor.resetEpoch,
+                    donor.inspect(0, 0).orElseThrow().report().size()));
+        }
+        heartbeat();
+        return all;
+    }
+
+    void joinAll(long size, Replica... donors) throws IOException {
+        join(size, List.of(new Extent(0, size)), donors);
+    }
+
+    @CanIgnoreReturnValue
+    FillTask.Outcome fill() throws IOException {
+        return ask(DataCalls.FILL, new FillTask(List.of(new FillTask.Target(id, resetEpoch)), Long.MAX_VALUE, true))
+                .outcomes()
+                .get(0);
+    }
+
+    ScrubTask.Verdict scrub() throws IOException {
+        ScrubTask.Outcome outcome = ask(DataCalls.SCRUB, new ScrubTask(List.of(probe(0)), Long.MAX_VALUE))
+                .outcomes()
+                .get(0);
+        assertThat(outcome.next()).isEqualTo(ScrubTask.END);
+        return outcome.verdict();
+    }
+
+    Probe probe(long from) {
+        return new Probe(id, resetEpoch, from);
+    }
+
+    List<Long> written(long since) throws IOException {
+        return ask(DataCalls.WRITTEN, probe(since)).stream()
+                .flatMap(extent -> LongStream.range(extent.offset() / REGION, extent.end() / REGION)
+                        .boxed())
+                .toList();
+    }
+
+    List<Digest> digests(long offset) throws IOException {
+        return ask(DataCalls.DIGEST, probe(offset));
+    }
+
+    private <T> CompletableFuture<T> serve(Blocking.Attempt<T> call) {
+        calls++;
+        try {
+            return outage != null
+                    ? CompletableFuture.failedFuture(outage)
+                    : CompletableFuture.completedFuture(call.run());
+        } catch (IOException e) {
+            return CompletableFuture.failedFuture(
+                    e instanceof NrvException ? e : new NrvException(StoreError.IO, e.getMessage()));
+        }
+    }
+
+    @Override
+    public RemoteStore toPeer(Briefing.Peer peer) {
+        Replica other = peers.get(peer.number());
+        return new SlowStore() {
+            @Override
+            public CompletableFuture<Blocks> read(Handle file, long firstBlock, int blocks) {
+                return other.serve(() -> {
+                    ByteBuf data = Unpooled.buffer();
+                    boolean end = other.node.backingStore().read(file, firstBlock, blocks, data);
+                    other.sentBytes += data.readableBytes();
+                    return new Blocks(data, end);
+                });
+            }
+
+            @Override
+            public CompletableFuture<Gaps> gaps(Handle file, long fromBlock) {
+                return other.serve(() -> other.node.backingStore().gaps(file, fromBlock));
+            }
+        };
+    }
+
+    @Override
+    public RemoteStore toSource(Source source) {
+        throw new UnsupportedOperationException();
+    }
+
+    @Override
+    public long sizeOf(FileId file) {
+        throw new UnsupportedOperationException();
+    }
+
+    @Override
+    public void forward(DataHandle handle, long offset, ByteBuf data) {
+        throw Status.ACCESS.error();
+    }
+}

@@ -1,0 +1,250 @@
+package io.pnfsd.ds.files;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.netty.buffer.Unpooled;
+import io.netty.buffer.UnpooledByteBufAllocator;
+import io.pnfsd.cluster.control.Briefing;
+import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.control.Donors;
+import io.pnfsd.cluster.control.Extent;
+import io.pnfsd.cluster.control.FillTask;
+import io.pnfsd.cluster.control.Order;
+import io.pnfsd.cluster.control.Probe;
+import io.pnfsd.cluster.control.Report;
+import io.pnfsd.cluster.control.ScrubTask;
+import io.pnfsd.cluster.source.Origin;
+import io.pnfsd.cluster.source.Source;
+import io.pnfsd.ds.check.ScrubTurn;
+import io.pnfsd.ds.fetch.Connector;
+import io.pnfsd.ds.fetch.FillTurn;
+import io.pnfsd.ds.fetch.Loader;
+import io.pnfsd.ds.fetch.Peers;
+import io.pnfsd.ds.fetch.Sources;
+import io.pnfsd.ds.memory.MemoryDisk;
+import io.pnfsd.ds.memory.MemoryStore;
+import io.pnfsd.ds.memory.SteppedTiming;
+import io.pnfsd.layout.DataHandle;
+import io.pnfsd.layout.Stripes;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.DataFileId;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.xdr.XdrIn;
+import io.pnfsd.nfs.xdr.XdrOut;
+import io.pnfsd.nrv.client.NrvUrl;
+import io.pnfsd.nrv.store.Blocks;
+import io.pnfsd.nrv.store.RemoteStore;
+import io.pnfsd.nrv.store.Snapshot;
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.UUID;
+import java.util.function.LongFunction;
+import java.util.random.RandomGenerator;
+
+/** One data file with all that a DS has around it, on one thread, and on a disk that can lose what was not synced. */
+final class SparseBench extends SteppedTiming implements Connector {
+    static final Duration TIMEOUT = Duration.ofDays(1);
+
+    final SlowStore backing = new SlowStore();
+    final DataFileId id;
+    final Stripes stripes;
+
+    /** How far the clock has been moved. It stands still otherwise, so a failed fetch is answered at once. */
+    final MemoryDisk disk;
+
+    final MemoryStore store = new MemoryStore();
+    DataFiles files;
+    Loader loader;
+    long epoch;
+
+    /** The epoch of the next handle. Seals raise it above that of the last order. */
+    private long writerEpoch;
+
+    private final RandomGenerator random;
+
+    SparseBench(DataFileId id, Stripes stripes, RandomGenerator random) throws IOException {
+        disk = new MemoryDisk(random);
+        this.id = id;
+        this.stripes = stripes;
+        this.random = random;
+        start();
+    }
+
+    private void start() throws IOException {
+        files = new DataFiles(disk, store, this, random);
+        var sources = new Sources(store, this, this);
+        sources.adopt(List.of(
+                new Source(1, NrvUrl.parse("nrv://localhost/test"), new Snapshot(1, 1, Instant.EPOCH), "", TIMEOUT)));
+        var peers = new Peers(store, this);
+        peers.adopt(List.of(new Briefing.Peer(
+                1, new UUID(0, 1), List.of(new InetSocketAddress(InetAddress.getLoopbackAddress(), 1)))));
+        loader = new Loader(sources, peers, new Capacity(files, disk, Capacity.UNLIMITED), Runnable::run, this);
+    }
+
+    @Override
+    public RemoteStore toSource(Source source) {
+        return backing;
+    }
+
+    @Override
+    public RemoteStore toPeer(Briefing.Peer peer) {
+        return backing;
+    }
+
+    /** The process dies. With {@code powerCut}, so does the page cache. */
+    void crash(boolean powerCut) throws IOException {
+        backing.waiting.clear();
+        if (powerCut) {
+            disk.cutPower();
+        }
+        start();
+    }
+
+    /** Sends an order until it is done, as the MDS does. */
+    void obey(LongFunction<Order> maker) throws IOException {
+        epoch = ++writerEpoch;
+        Order order = maker.apply(epoch);
+        boolean done;
+        do {
+            done = new Maintenance(files).obey(List.of(order)).get(0);
+        } while (!done);
+    }
+
+    void attach(long firstBlock, Origin origin) throws IOException {
+        obey(next -> new Order.Attach(id, next, stripes.unitBytes(), stripes.width(), firstBlock, origin));
+    }
+
+    private DataHandle handle() {
+        return new DataHandle(id, stripes, writerEpoch, epoch, 1, 0, true, true, false);
+    }
+
+    @CanIgnoreReturnValue
+    byte[] read(long offset, int count) throws IOException {
+        XdrOut out = new XdrOut(Unpooled.buffer());
+        try (DataFile file = files.use(id)) {
+            loader.beforeRead(file, offset, count);
+            for (int done = 0; done < count; done += Blocks.BYTES) { // In pieces too small for a file region.
+                file.read(
+                        handle(),
+                        offset + done,
+                        Math.min(Blocks.BYTES, count - done),
+                        UnpooledByteBufAllocator.DEFAULT,
+                        out);
+            }
+            ByteArrayOutputStream bytes = new ByteArrayOutputStream();
+            for (XdrIn in = XdrIn.of(out.copyFrom(0)); in.remaining() > 0; ) {
+                bytes.writeBytes(in.getOpaque(count));
+            }
+            return bytes.toByteArray();
+        } finally {
+            out.release();
+        }
+    }
+
+    /** Zeros are written by punching a hole. */
+    void write(long offset, int count, byte value, boolean stable) throws IOException {
+        byte[] bytes = new byte[count];
+        Arrays.fill(bytes, value);
+        try (DataFile file = files.use(id)) {
+            loader.beforeWrite(file, offset, count);
+            if (value == 0 && stable) {
+                file.punch(handle(), offset, count, true);
+            } else {
+                file.change(
+                        handle(),
+                        offset,
+                        count,
+                        stable,
+                        value == 0
+                                ? disk -> disk.punch(offset, count)
+                                : disk -> disk.write(offset, Unpooled.wrappedBuffer(bytes)));
+            }
+        }
+    }
+
+    long seek(long offset, boolean forData) throws IOException {
+        try (DataFile file = files.use(id)) {
+            return file.seek(handle(), offset, forData);
+        }
+    }
+
+    void commit() throws IOException {
+        try (DataFile file = files.use(id)) {
+            file.commit();
+        }
+    }
+
+    /** Runs work that waits for the store. */
+    @CanIgnoreReturnValue
+    <T> T atOnce(Blocking.Attempt<T> work) throws IOException {
+        backing.answerAll();
+        backing.answersAtOnce = true;
+        try {
+            return Blocking.patiently(work);
+        } finally {
+            backing.answersAtOnce = false;
+        }
+    }
+
+    @CanIgnoreReturnValue
+    FillTask.Outcome fill(long maxBytes) throws IOException {
+        return fill(maxBytes, false);
+    }
+
+    @CanIgnoreReturnValue
+    FillTask.Outcome fill(long maxBytes, boolean donorsOnly) throws IOException {
+        var task = new FillTask(List.of(new FillTask.Target(id, epoch)), maxBytes, donorsOnly);
+        return atOnce(() -> new FillTurn(files, loader, Runnable::run, task).run())
+                .outcomes()
+                .get(0);
+    }
+
+    Report report() throws IOException {
+        return new Maintenance(files)
+                .inspect(List.of(new DataCalls.Inspection(id, 0, epoch, 0)))
+                .get(0)
+                .orElseThrow()
+                .report();
+    }
+
+    /** Joins donors that have {@code content} between them, each cut off behind its last byte. */
+    void join(byte[] content, Stripes theirs, List<Extent> ranges) throws IOException {
+        List<Donors.Donor> all = new ArrayList<>();
+        for (int column = 0; column < theirs.width(); column++) {
+            byte[] own = new byte[content.length];
+            for (int at = column * theirs.unitBytes(); at < content.length; at += theirs.width() * theirs.unitBytes()) {
+                System.arraycopy(content, at, own, at, Math.min(theirs.unitBytes(), content.length - at));
+            }
+            int length = own.length;
+            while (length > 0 && own[length - 1] == 0) {
+                length--;
+            }
+            if (length > 0) {
+                backing.files.add(Arrays.copyOf(own, length));
+                all.add(new Donors.Donor(
+                        1, new DataFileId(new FileId(1, backing.files.size() - 1), column, 0), 0, length));
+            }
+        }
+        var donors = new Donors(theirs.unitBytes(), theirs.width(), Long.MAX_VALUE, all);
+        obey(next -> new Order.Join(id, next, stripes.unitBytes(), stripes.width(), content.length, ranges, donors));
+    }
+
+    /** It may fail, with a sync. */
+    void seal() throws IOException {
+        new Maintenance(files).inspect(List.of(new DataCalls.Inspection(id, 0, epoch, ++writerEpoch)));
+    }
+
+    ScrubTask.Verdict scrub() throws IOException {
+        return new ScrubTurn(files, new ScrubTask(List.of(new Probe(id, epoch, 0)), Long.MAX_VALUE))
+                .run()
+                .outcomes()
+                .get(0)
+                .verdict();
+    }
+}

@@ -1,0 +1,291 @@
+package io.pnfsd.ds.memory;
+
+import com.google.common.primitives.Longs;
+import io.netty.buffer.ByteBuf;
+import io.pnfsd.ds.disk.Disk;
+import io.pnfsd.ds.disk.SparseFile;
+import io.pnfsd.nrv.store.Blocks;
+import java.io.IOException;
+import java.time.Instant;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.NavigableMap;
+import java.util.NavigableSet;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.TreeSet;
+import java.util.random.RandomGenerator;
+
+/** A disk with a page cache, which fails and forgets as Linux does. */
+public final class MemoryDisk implements Disk {
+    private static final byte[] HOLE = new byte[Blocks.BYTES];
+
+    public final NavigableMap<String, File> files = new TreeMap<>();
+    public boolean nextSyncFails;
+    public long freeBytes = 1L << 40;
+    public long readBytes;
+    public long seeks;
+
+    /** Runs before each creation, write, punch, sync and deletion. */
+    public Runnable beforeStep = () -> {};
+
+    /** Runs once, before the next read takes its bytes. */
+    public Runnable beforeRead = () -> {};
+
+    /** Runs once, after the next read has taken its bytes. */
+    public Runnable afterRead = () -> {};
+
+    private final RandomGenerator random;
+
+    public MemoryDisk(RandomGenerator random) {
+        this.random = random;
+    }
+
+    public final class File implements SparseFile {
+        public final Set<Long> unreadable = new HashSet<>();
+        private final NavigableMap<Long, byte[]> cached = new TreeMap<>();
+        private final Map<Long, byte[]> stored = new HashMap<>();
+        private final NavigableSet<Long> dirty = new TreeSet<>();
+        private long length;
+        private long storedLength;
+        private boolean nameIsDurable;
+        private Instant modified = Instant.now();
+
+        @Override
+        public long length() {
+            return length;
+        }
+
+        @Override
+        public boolean isIntact() {
+            return files.containsValue(this);
+        }
+
+        @Override
+        public long usedBytes() {
+            return (long) cached.size() * Blocks.BYTES;
+        }
+
+        @Override
+        public Instant modified() {
+            return modified;
+        }
+
+        @Override
+        public void setModified(Instant time) {
+            modified = time;
+        }
+
+        @Override
+        public void read(long offset, int count, ByteBuf into) throws IOException {
+            Runnable first = beforeRead;
+            beforeRead = () -> {};
+            first.run();
+            for (long at = offset, stop; at < offset + count; at = stop) {
+                stop = Math.min(offset + count, (at / Blocks.BYTES + 1) * Blocks.BYTES);
+                if (unreadable.contains(at / Blocks.BYTES)) {
+                    throw new IOException("the disk cannot read");
+                }
+                into.writeBytes(
+                        cached.getOrDefault(at / Blocks.BYTES, HOLE), (int) (at % Blocks.BYTES), (int) (stop - at));
+            }
+            readBytes += count;
+            Runnable once = afterRead;
+            afterRead = () -> {};
+            once.run();
+        }
+
+        @Override
+        public void write(long offset, ByteBuf data) {
+            beforeStep.run();
+            long end = offset + data.readableBytes();
+            for (long at = offset, stop; at < end; at = stop) {
+                stop = Math.min(end, (at / Blocks.BYTES + 1) * Blocks.BYTES);
+                data.getBytes(
+                        data.readerIndex() + (int) (at - offset),
+                        own(at / Blocks.BYTES),
+                        (int) (at % Blocks.BYTES),
+                        (int) (stop - at));
+            }
+            length = Math.max(length, end);
+            modified = Instant.now();
+        }
+
+        private byte[] own(long block) {
+            dirty.add(block);
+            return cached.compute(block, (key, old) -> (old == null ? HOLE : old).clone());
+        }
+
+        @Override
+        public long seek(long offset, boolean forData) {
+            seeks++;
+            long block = offset / Blocks.BYTES;
+            if (forData) {
+                Long found = cached.ceilingKey(block);
+                long at = found == null ? length : Math.max(offset, found * Blocks.BYTES);
+                return at >= length ? Long.MAX_VALUE : at;
+            }
+            while (cached.containsKey(block)) {
+                block++;
+            }
+            return Math.max(offset, Math.min(length, block * Blocks.BYTES));
+        }
+
+        @Override
+        public void allocate(long offset, long count) {
+            length = Math.max(length, offset + count);
+        }
+
+        @Override
+        public void growTo(long size) {
+            length = Math.max(length, size);
+        }
+
+        @Override
+        public void punch(long offset, long count) {
+            beforeStep.run();
+            for (long block : List.copyOf(cached.subMap(offset / Blocks.BYTES, Blocks.covering(offset + count))
+                    .keySet())) {
+                int from = (int) Math.max(0, offset - block * Blocks.BYTES);
+                int to = (int) Math.min(Blocks.BYTES, offset + count - block * Blocks.BYTES);
+                Arrays.fill(own(block), from, to, (byte) 0);
+                if (to - from == Blocks.BYTES) {
+                    cached.remove(block);
+                }
+            }
+            // A punch frees extents, not pages, so repeating it after a failed sync does reach the disk.
+            stored.keySet().stream()
+                    .filter(block -> block >= Blocks.covering(offset) && block < (offset + count) / Blocks.BYTES)
+                    .forEach(dirty::add);
+            modified = Instant.now();
+        }
+
+        /** The file system's journal has it at once, or else the old length would come back with a hole. */
+        @Override
+        public void cutTo(long size) {
+            if (size < length) {
+                Instant before = modified;
+                punch(size, Blocks.covering(length) * Blocks.BYTES - size);
+                modified = before;
+                length = size;
+                storedLength = Math.min(storedLength, size);
+                stored.keySet().removeIf(block -> block >= Blocks.covering(size));
+                stored.computeIfPresent(
+                        size / Blocks.BYTES,
+                        (key, old) -> Arrays.copyOf(Arrays.copyOf(old, (int) (size % Blocks.BYTES)), Blocks.BYTES));
+            }
+        }
+
+        @Override
+        public void dropFromCache(long offset, long count) {
+            long first = offset / Blocks.BYTES;
+            long end = Blocks.covering(offset + count);
+            cached.subMap(first, end).keySet().retainAll(dirty);
+            stored.forEach((block, bytes) -> {
+                if (block >= first && block < end && !dirty.contains(block)) {
+                    cached.put(block, bytes);
+                }
+            });
+        }
+
+        @Override
+        public void sync(Runnable onFailure) throws IOException {
+            beforeStep.run();
+            if (nextSyncFails) {
+                nextSyncFails = false;
+                writeBack(false);
+                onFailure.run();
+                throw new IOException("the disk says no");
+            }
+            writeBack(true);
+            storedLength = length;
+            nameIsDurable = true;
+        }
+
+        private void writeBack(boolean all) {
+            dirty.stream()
+                    .filter(block -> all || random.nextBoolean())
+                    .forEach(block -> stored.compute(block, (key, old) -> cached.get(block)));
+            dirty.clear();
+        }
+
+        /** The first bytes of a block, as a reader would get them or as they are on the disk itself. */
+        public long peek(long offset, boolean durable) {
+            boolean isThere = !durable || (nameIsDurable && offset < storedLength);
+            return !isThere
+                    ? 0
+                    : Longs.fromByteArray((durable ? stored : cached).getOrDefault(offset / Blocks.BYTES, HOLE));
+        }
+
+        /** Changes a byte on the disk, and not in the cache. */
+        public void rot(long offset) {
+            stored.compute(offset / Blocks.BYTES, (key, old) -> {
+                byte[] bytes = (old == null ? HOLE : old).clone();
+                bytes[(int) (offset % Blocks.BYTES)] ^= 0x55;
+                return bytes;
+            });
+        }
+
+        @Override
+        public void close() {}
+    }
+
+    public void cutPower() {
+        files.values().removeIf(file -> !file.nameIsDurable && random.nextBoolean());
+        for (File file : files.values()) {
+            file.writeBack(false);
+            file.dropFromCache(0, file.length);
+            file.cutTo(random.nextBoolean() ? file.length : file.storedLength);
+            file.writeBack(true);
+            file.storedLength = file.length;
+        }
+    }
+
+    @Override
+    public SparseFile open(String name, boolean nameIsDurable) {
+        return files.get(name);
+    }
+
+    @Override
+    public long lengthOf(String name) {
+        return files.containsKey(name) ? files.get(name).length : 0;
+    }
+
+    @Override
+    public SparseFile create(String name) {
+        beforeStep.run();
+        return files.computeIfAbsent(name, key -> new File());
+    }
+
+    @Override
+    public void delete(String name) {
+        beforeStep.run();
+        files.remove(name);
+    }
+
+    @Override
+    public void syncFolder(String folder) {}
+
+    @Override
+    public List<String> list(String after, int limit) {
+        return files.tailMap(after, false).keySet().stream().limit(limit).toList();
+    }
+
+    @Override
+    public long freeBytes() {
+        return freeBytes;
+    }
+
+    @Override
+    public long totalBytes() {
+        return 1L << 40;
+    }
+
+    @Override
+    public long id() {
+        return 1;
+    }
+}

@@ -1,0 +1,51 @@
+package io.pnfsd.it.fuzz;
+
+import static com.google.common.base.Verify.verify;
+
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.HexFormat;
+import java.util.Map;
+
+/** Runs one {@link Fuzzer} in Jazzer's JVM. {@link Entry} calls it. */
+public final class Driver {
+    static final String CORPUS = "corpus";
+    static final String DICTIONARY = "dictionary";
+
+    private static Target target;
+    private static Watch watch;
+    private static int seeds;
+    private static long accepted;
+    private static long refused;
+
+    private Driver() {}
+
+    public static void start(String fuzzer) throws Exception {
+        Path directory = Path.of("").toAbsolutePath();
+        watch = new Watch();
+        target = watch.explained(() -> Fuzzer.valueOf(fuzzer).start(directory));
+        Files.write(
+                directory.resolve(DICTIONARY),
+                target.words()
+                        .map(word -> '"' + HexFormat.of().withPrefix("\\x").formatHex(word) + '"')
+                        .toList());
+        for (Map.Entry<String, byte[]> seed : watch.explained(target::seeds).entrySet()) {
+            Files.write(directory.resolve(CORPUS).resolve(seed.getKey()), seed.getValue());
+            // A seed that is refused at the door would leave all that lies behind it untried.
+            verify(watch.run(target, seed.getValue()), "the seed %s is refused", seed.getKey());
+            seeds++;
+        }
+    }
+
+    public static void test(byte[] input) throws Exception {
+        if (watch.run(target, input)) {
+            accepted++;
+        } else {
+            refused++;
+        }
+    }
+
+    public static void report() {
+        System.err.printf("seeds: %d, accepted: %d, refused: %d%n", seeds, accepted, refused);
+    }
+}

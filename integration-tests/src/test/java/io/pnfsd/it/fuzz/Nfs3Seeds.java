@@ -1,0 +1,115 @@
+package io.pnfsd.it.fuzz;
+
+import com.google.common.primitives.Bytes;
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.nfs.wire.Procedure3;
+import io.pnfsd.nfs.xdr.XdrOut;
+import java.util.Arrays;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.function.Consumer;
+
+/** A valid input for each procedure of NFSv3 and MOUNT. */
+record Nfs3Seeds(Scene scene) {
+    static final int MNT = 1;
+
+    Map<String, byte[]> all() {
+        Map<String, byte[]> seeds = new TreeMap<>();
+        for (Procedure3 procedure : Procedure3.values()) {
+            seeds.put(procedure + "3", seed(procedure));
+        }
+        byte[] mount = step(MdsTarget.Kind.MOUNT, MNT, out -> out.putString("/data/directory/.././directory"));
+        for (int procedure = 2; procedure <= 5; procedure++) {
+            seeds.put(
+                    "MOUNT-" + procedure,
+                    Separator.MESSAGES.join(
+                            mount, step(MdsTarget.Kind.MOUNT, procedure, out -> out.putString("/data"))));
+        }
+        return seeds;
+    }
+
+    private byte[] seed(Procedure3 procedure) {
+        byte[] file = scene.mirrored.put();
+        byte[] root = scene.root;
+        return switch (procedure) {
+            case GETATTR, FSSTAT, FSINFO, PATHCONF -> call(procedure, file, out -> {});
+            case SETATTR -> call(procedure, file, out -> attributes(out).putBoolean(false));
+            case LOOKUP -> call(procedure, root, out -> out.putString("file"));
+            case ACCESS -> call(procedure, file, out -> out.putInt(0x3f));
+            case READLINK -> call(procedure, scene.link, out -> {});
+            case READ, COMMIT ->
+                call(procedure, file, out -> out.putLong(1 << 20).putInt(4096));
+            case WRITE ->
+                call(
+                        procedure,
+                        file,
+                        out -> out.putLong(1 << 20).putInt(4).putInt(0).putString("data"));
+            case CREATE ->
+                Separator.MESSAGES.join(
+                        call(
+                                procedure,
+                                root,
+                                out -> out.putString("new").putInt(2).putLong(77)),
+                        call(
+                                procedure,
+                                root,
+                                out -> attributes(out.putString("new").putInt(0))));
+            case MKDIR -> call(procedure, root, out -> attributes(out.putString("new")));
+            case SYMLINK ->
+                call(procedure, root, out -> attributes(out.putString("new")).putString("file"));
+            case MKNOD ->
+                call(
+                        procedure,
+                        root,
+                        out -> attributes(out.putString("new").putInt(3))
+                                .putInt(8)
+                                .putInt(1));
+            case REMOVE -> call(procedure, root, out -> out.putString("link"));
+            case RMDIR ->
+                Separator.MESSAGES.join(seed(Procedure3.MKDIR), call(procedure, root, out -> out.putString("new")));
+            case RENAME ->
+                call(
+                        procedure,
+                        root,
+                        out -> out.putString("file")
+                                .putFixed(handle(scene.directory))
+                                .putString("fifo"));
+            case LINK ->
+                call(
+                        procedure,
+                        scene.striped.put(),
+                        out -> out.putFixed(handle(root)).putString("new"));
+            case READDIR ->
+                call(procedure, root, out -> out.putLong(0).putLong(0).putInt(200));
+            case READDIRPLUS ->
+                call(
+                        procedure,
+                        root,
+                        out -> out.putLong(1).putLong(0).putInt(8192).putInt(8192));
+        };
+    }
+
+    /** A mode, a group, a size, the server's time and one of the client's. */
+    @CanIgnoreReturnValue
+    private static XdrOut attributes(XdrOut out) {
+        out.putBoolean(true).putInt(0750).putBoolean(false).putBoolean(true).putInt(100);
+        return out.putBoolean(true)
+                .putLong(5000)
+                .putInt(1)
+                .putInt(2)
+                .putInt(1_500_000_000)
+                .putInt(5);
+    }
+
+    private static byte[] handle(byte[] put) {
+        return Arrays.copyOfRange(put, Integer.BYTES, put.length);
+    }
+
+    private static byte[] call(Procedure3 procedure, byte[] put, Consumer<XdrOut> rest) {
+        return step(MdsTarget.Kind.VERSION_3, procedure.number(), out -> rest.accept(out.putFixed(handle(put))));
+    }
+
+    private static byte[] step(MdsTarget.Kind kind, int procedure, Consumer<XdrOut> arguments) {
+        return Step.encode(kind, 0, Bytes.concat(new byte[] {(byte) (procedure - 1)}, XdrOut.toBytes(arguments)));
+    }
+}

@@ -1,0 +1,234 @@
+package io.pnfsd.it.fuzz;
+
+import static com.google.common.base.Verify.verify;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.nfs.client.Reply;
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.rpc.Rpcbind;
+import io.pnfsd.nfs.wire.ChannelLimits;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.Op;
+import io.pnfsd.nfs.wire.SessionId;
+import io.pnfsd.nfs.wire.StateId;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrIn;
+import io.pnfsd.nfs.xdr.XdrOut;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.function.Consumer;
+import org.dcache.oncrpc4j.rpc.RpcAuthType;
+import org.dcache.oncrpc4j.rpc.RpcMessageType;
+
+/** Two NFS clients on one connection. They give back at once whatever is recalled, so that nothing waits for them. */
+final class NfsCaller implements AutoCloseable {
+    // The flags of a step. With none, root on the first client speaks 4.2.
+    static final int SECOND_CLIENT = 1;
+    static final int MINOR_VERSION_1 = 2;
+    static final int CACHED = 4;
+    static final int OWNER = 8;
+    static final int STRANGER = 16;
+
+    static final int SLOTS = 64;
+    static final ChannelLimits LIMITS = new ChannelLimits(1 << 20, 1 << 20, 4096, 128, SLOTS);
+    static final Credential OWNER_ID = new Credential(1000, 1000, List.of(100));
+
+    private static final List<Credential> USERS =
+            List.of(Credential.ROOT, OWNER_ID, new Credential(1001, 100, List.of()), Credential.NONE);
+    private static final int CB_GETATTR = 3;
+    private static final int CB_RECALL = 4;
+    private static final int CB_LAYOUTRECALL = 5;
+    private static final int CB_SEQUENCE = 11;
+
+    final List<Long> clientIds = new ArrayList<>();
+    final List<SessionId> sessions = new ArrayList<>();
+
+    /** The body of the answer to CB_GETATTR. */
+    byte[] attributes = {};
+
+    private final Line line;
+    private final Rpcbind.Service usual;
+    private final Set<Integer> unanswered = new HashSet<>();
+    private final int[] sent = new int[2];
+    private int lastXid;
+
+    NfsCaller(Stage stage) throws IOException {
+        line = new Line(stage.address);
+        usual = new Rpcbind.Service(stage.number(), stage.version());
+    }
+
+    static byte[] op(Op op, Consumer<XdrOut> arguments) {
+        return XdrOut.toBytes(out -> arguments.accept(out.putInt(op.code())));
+    }
+
+    static byte[] op(Op op) {
+        return op(op, out -> {});
+    }
+
+    /** The arguments of a compound, with no SEQUENCE added. */
+    static byte[] compound(int minorVersion, List<byte[]> operations) {
+        return XdrOut.toBytes(
+                out -> out.putString("tag").putInt(minorVersion).putList(operations, (op, to) -> to.putFixed(op)));
+    }
+
+    static byte[] exchangeId(String owner, long verifier) {
+        return op(Op.EXCHANGE_ID, out -> {
+            out.putLong(verifier).putString(owner).putInt(0).putInt(0);
+            out.putInt(1)
+                    .putString("example.org")
+                    .putString("fuzzer")
+                    .putLong(0)
+                    .putInt(0);
+        });
+    }
+
+    static byte[] createSession(long clientId, int sequence) {
+        return op(Op.CREATE_SESSION, out -> {
+            LIMITS.encode(out.putLong(clientId).putInt(sequence).putInt(2));
+            LIMITS.encode(out);
+            Records.putUnix(Credential.ROOT, out.putInt(0x40000000).putInt(1).putInt(RpcAuthType.UNIX));
+        });
+    }
+
+    static byte[] sequence(SessionId session, int slot, int number, boolean cached) {
+        return op(Op.SEQUENCE, out -> {
+            session.encode(out);
+            out.putInt(number).putInt(slot).putInt(SLOTS - 1).putBoolean(cached);
+        });
+    }
+
+    /** Gives each client a new session. */
+    void greet() throws IOException {
+        clientIds.clear();
+        sessions.clear();
+        Arrays.fill(sent, 0);
+        for (String owner : List.of("first", "second")) {
+            long id = alone(exchangeId(owner, 1)).next(Op.EXCHANGE_ID).getLong();
+            clientIds.add(id);
+            sessions.add(SessionId.decode(alone(createSession(id, 1)).next(Op.CREATE_SESSION)));
+        }
+    }
+
+    private Reply alone(byte[] operation) throws IOException {
+        return new Reply(call(Nfs.COMPOUND, 0, compound(2, List.of(operation))).orElseThrow());
+    }
+
+    /** For a compound that must succeed. */
+    @CanIgnoreReturnValue
+    Reply require(int flags, List<byte[]> operations) throws IOException {
+        Reply reply = new Reply(
+                call(Nfs.COMPOUND, flags, sequenced(flags, operations)).orElseThrow());
+        verify(reply.status() == Status.OK, "setting up failed with %s", reply.status());
+        return reply;
+    }
+
+    /** Sends the step's operations behind a SEQUENCE that is right. */
+    Status inSession(Step step) throws IOException {
+        return send(
+                Nfs.COMPOUND,
+                step.flags(),
+                sequenced(step.flags(), Separator.OPERATIONS.split(step.body(), Integer.MAX_VALUE)));
+    }
+
+    /** In both versions of NFS, a result starts with its status. */
+    Status send(int procedure, int flags, byte[] arguments) throws IOException {
+        return send(usual, procedure, flags, arguments);
+    }
+
+    Status send(Rpcbind.Service service, int procedure, int flags, byte[] arguments) throws IOException {
+        Status status =
+                call(service, procedure, flags, arguments).map(Status::decode).orElse(Status.BADXDR);
+        verify(status != Status.SERVERFAULT, "the server has answered SERVERFAULT");
+        return status;
+    }
+
+    void runBackground() throws IOException {
+        verify(call(Stage.BACKGROUND, 0, new byte[0]).isPresent());
+    }
+
+    private byte[] sequenced(int flags, List<byte[]> operations) {
+        int client = flags & SECOND_CLIENT;
+        int count = sent[client]++;
+        List<byte[]> all = new ArrayList<>(operations);
+        all.add(0, sequence(sessions.get(client), count % SLOTS, 1 + count / SLOTS, (flags & CACHED) != 0));
+        return compound((flags & MINOR_VERSION_1) != 0 ? 1 : 2, all);
+    }
+
+    private Optional<XdrIn> call(int procedure, int flags, byte[] arguments) throws IOException {
+        return call(usual, procedure, flags, arguments);
+    }
+
+    /** Empty if RPC itself has refused it. */
+    Optional<XdrIn> call(Rpcbind.Service service, int procedure, int flags, byte[] arguments) throws IOException {
+        int xid = begin(service, procedure, flags, arguments);
+        Optional<XdrIn> result = Optional.empty();
+        while (!unanswered.isEmpty()) {
+            byte[] record = line.receive();
+            verify(record != null, "the server has hung up");
+            XdrIn in = XdrIn.of(record);
+            int theirs = in.getInt();
+            if (in.getInt() == RpcMessageType.CALL) {
+                answerCallback(theirs, in);
+                continue;
+            }
+            verify(unanswered.remove(theirs), "the server has answered a call that was not made");
+            if (theirs == xid && Records.isSuccess(record)) {
+                in.rewind(Records.REPLY_HEADER_BYTES);
+                result = Optional.of(in);
+            }
+        }
+        return result;
+    }
+
+    @CanIgnoreReturnValue
+    private int begin(Rpcbind.Service service, int procedure, int flags, byte[] arguments) throws IOException {
+        unanswered.add(++lastXid);
+        Credential user = USERS.get(flags / OWNER % USERS.size());
+        line.send(Records.marked(
+                Records.call(lastXid, service.program(), service.version(), procedure, user, arguments)));
+        return lastXid;
+    }
+
+    private void answerCallback(int xid, XdrIn in) throws IOException {
+        in.skip(5 * Integer.BYTES);
+        in.skipOpaque(in.remaining()); // The credential.
+        in.skip(7 * Integer.BYTES);
+        int client = sessions.indexOf(SessionId.decode(in));
+        in.skip(5 * Integer.BYTES);
+        int operation = in.getInt();
+        int status = (operation == CB_LAYOUTRECALL ? Status.NOMATCHING_LAYOUT : Status.OK).code();
+        line.send(Records.marked(Records.reply(xid, XdrOut.toBytes(out -> {
+            out.putInt(status)
+                    .putString("")
+                    .putInt(2)
+                    .putInt(CB_SEQUENCE)
+                    .putInt(0)
+                    .putFixed(new byte[32]);
+            out.putInt(operation).putInt(status).putFixed(operation == CB_GETATTR ? attributes : new byte[0]);
+        }))));
+        if (operation == CB_RECALL && client >= 0) {
+            StateId delegation = StateId.decode(in);
+            in.skip(Integer.BYTES);
+            byte[] handle = in.getOpaque(Nfs.MAX_HANDLE_BYTES);
+            begin(
+                    usual,
+                    Nfs.COMPOUND,
+                    client,
+                    sequenced(
+                            client,
+                            List.of(
+                                    op(Op.PUTFH, out -> out.putOpaque(handle)),
+                                    op(Op.DELEGRETURN, delegation::encode))));
+        }
+    }
+
+    @Override
+    public void close() throws IOException {
+        line.close();
+    }
+}

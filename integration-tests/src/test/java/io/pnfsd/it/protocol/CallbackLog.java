@@ -1,0 +1,55 @@
+package io.pnfsd.it.protocol;
+
+import io.pnfsd.nfs.client.ClientSession;
+import io.pnfsd.nfs.rpc.Call;
+import io.pnfsd.nfs.rpc.RpcProgram;
+import io.pnfsd.nfs.wire.Attribute;
+import io.pnfsd.nfs.wire.Bitmap;
+import io.pnfsd.nfs.xdr.XdrOut;
+import java.util.List;
+import java.util.concurrent.CopyOnWriteArrayList;
+
+/** A client's back channel. It takes every callback, notes its number, and does nothing about it. */
+final class CallbackLog implements RpcProgram {
+    static final int CB_GETATTR = 3;
+    static final int CB_RECALL = 4;
+    static final int CB_LAYOUTRECALL = 5;
+
+    static final int CB_NOTIFY_LOCK = 13;
+    static final int CB_NOTIFY_DEVICEID = 14;
+
+    /** The size that it claims for any file, with changes that it has not yet written. */
+    static final long CACHED_SIZE = 12345;
+
+    final List<Integer> received = new CopyOnWriteArrayList<>();
+
+    @Override
+    public int number() {
+        return ClientSession.CALLBACK_PROGRAM;
+    }
+
+    @Override
+    public int version() {
+        return 1;
+    }
+
+    @Override
+    public void serve(Call call) {
+        call.arguments().skip(56); // The compound's header and its CB_SEQUENCE.
+        int operation = call.arguments().getInt();
+        XdrOut out = call.result()
+                .putInt(0)
+                .putString("")
+                .putInt(2)
+                .putInt(11)
+                .putInt(0)
+                .putFixed(new byte[32]);
+        out.putInt(operation).putInt(0);
+        if (operation == CB_GETATTR) {
+            Bitmap.of(Attribute.CHANGE, Attribute.SIZE).encode(out);
+            out.putNested(values -> values.putLong(-1).putLong(CACHED_SIZE));
+        }
+        received.add(operation);
+        call.succeed();
+    }
+}

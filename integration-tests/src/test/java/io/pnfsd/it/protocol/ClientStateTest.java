@@ -1,0 +1,224 @@
+package io.pnfsd.it.protocol;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
+
+import io.pnfsd.cluster.control.AdminCalls;
+import io.pnfsd.layout.IoMode;
+import io.pnfsd.layout.LayoutType;
+import io.pnfsd.mds.state.Share;
+import io.pnfsd.nfs.client.Request;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.NfsException;
+import java.io.IOException;
+import java.util.HexFormat;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** Locks, delegations, leases and reclaim, with clients that go silent or do not cooperate. */
+class ClientStateTest extends ProtocolFixture {
+    @Test
+    void aWaiterIsToldWhenTheLockInItsWayGoesWithItsOpen() throws IOException {
+        start(1);
+        Peer other = Peer.join(cluster, "other");
+        Peer.OpenFile mine = peer.open("file", Share.BOTH);
+        Peer.OpenFile theirs = other.open("file", Share.BOTH);
+        mine.lock(10, 10, false);
+        theirs.lock(20, Nfs.TO_END, false);
+        assertThatThrownBy(() -> theirs.lock(19, 1, false)).hasMessage("DENIED");
+        assertThatThrownBy(() ->
+                        Peer.join(cluster, "reader").open("file", Share.READ).lock(0, 1, false))
+                .hasMessage("OPENMODE");
+        mine.close();
+        await().until(() -> other.callbacks.received.contains(CallbackLog.CB_NOTIFY_LOCK));
+        theirs.lock(19, 1, false);
+    }
+
+    @Test
+    void anExpiredClientKeepsItsLockUntilAnotherWantsItAndThenCannotReclaimIt() throws IOException {
+        start(1);
+        peer.open("file", Share.BOTH).lock(0, 1, false);
+        cluster.skip(LocalCluster.LEASE.plusSeconds(1));
+        assertThat(cluster.clients().get(0).state()).isEqualTo("expired");
+        Peer.OpenFile theirs = Peer.join(cluster, "other").open("file", Share.BOTH);
+        theirs.lock(1, 1, false);
+        assertThat(cluster.clients()).extracting(AdminCalls.ClientStatus::locks).containsExactly(1L, 1L);
+        theirs.lock(0, 1, false);
+        assertThat(cluster.clients()).extracting(AdminCalls.ClientStatus::owner).containsExactly("other");
+
+        cluster.restartMds();
+        assertThatThrownBy(() -> new Peer(cluster, "first").reclaim(theirs.handle))
+                .hasMessage("NO_GRACE");
+        new Peer(cluster, "other").reclaim(theirs.handle).lock(0, 2, true);
+    }
+
+    @Test
+    void graceLastsUntilTheLastClientHasReclaimedAndKeepsARemovedFileForIt() throws IOException {
+        start(1);
+        Peer.OpenFile file = peer.open("file", Share.BOTH);
+        file.throughMds().write(0, "abc");
+        file.lock(0, 1, false);
+        Peer.join(cluster, "other").remove("file");
+        cluster.restartMds();
+
+        Peer other = Peer.join(cluster, "other");
+        assertThatThrownBy(() -> other.open("new", Share.BOTH)).hasMessage("GRACE");
+        Peer back = new Peer(cluster, "first");
+        Peer.OpenFile reclaimed = back.reclaim(file.handle);
+        reclaimed.lock(0, 1, true);
+        assertThat(cluster.status().inGrace()).isTrue();
+        back.mds.completeReclaim();
+        other.open("new", Share.BOTH).close();
+        assertThat(reclaimed.throughMds().read(0, 9)).isEqualTo("abc|");
+
+        reclaimed.close();
+        back.mds.end();
+        other.mds.end();
+        cluster.restartMds();
+        assertThat(cluster.status().inGrace()).as("nobody can reclaim").isFalse();
+    }
+
+    @Test
+    void aWriterThatMissesTheGracePeriodIsFencedAtItsEnd() throws IOException {
+        start(1);
+        Peer.OpenFile file = peer.open("file", Share.BOTH);
+        Peer.Io absentee = file.layout(LayoutType.FILES, IoMode.WRITE).servers().get(0);
+        cluster.restartMds();
+        assertThat(cluster.status().inGrace()).isTrue();
+        cluster.skip(LocalCluster.LEASE);
+        await().until(() -> !cluster.status().inGrace());
+        assertThatThrownBy(() -> absentee.write(0, "late")).hasMessage("ACCESS");
+        assertThatThrownBy(() -> new Peer(cluster, "first").reclaim(file.handle))
+                .hasMessage("NO_GRACE");
+    }
+
+    @Test
+    void aDelegationIsAskedAboutRecalledAndInTheEndRevoked() throws IOException {
+        start(1);
+        Peer.OpenFile file = peer.openDelegated("file", Share.BOTH);
+        Peer.Io writer = file.layout(LayoutType.FILES, IoMode.WRITE).servers().get(0);
+        long change = file.attributes().change();
+        Peer other = Peer.join(cluster, "other");
+        Peer.Attributes seen = other.attributes(file.handle);
+        assertThat(seen.size()).isEqualTo(CallbackLog.CACHED_SIZE);
+        assertThat(seen.change()).isGreaterThan(change);
+
+        assertThatThrownBy(() -> other.open("file", Share.READ)).hasMessage("DELAY");
+        // More than a lease passes, in which both clients renew theirs.
+        for (int step = 0; step < 2; step++) {
+            cluster.skip(LocalCluster.LEASE.multipliedBy(3).dividedBy(5));
+            assertThat(file.attributes().size()).isZero();
+            other.run(new Request());
+        }
+        await().pollInSameThread()
+                .ignoreException(NfsException.class)
+                .untilAsserted(() -> other.open("file", Share.READ));
+        awaitCallbacks(CallbackLog.CB_GETATTR, CallbackLog.CB_RECALL);
+        assertThatThrownBy(() -> writer.write(0, "late")).hasMessage("ACCESS");
+        assertThatThrownBy(file::returnDelegation).hasMessage("DELEG_REVOKED");
+    }
+
+    @Test
+    void aWriteDelegationIsReclaimedEvenThroughAReadOnlyOpen() throws IOException {
+        start(1);
+        byte[] handle = peer.openDelegated("file", Share.BOTH).handle;
+        cluster.restartMds();
+        Peer.OpenFile reclaimed = new Peer(cluster, "first").reclaim(handle, Share.READ, 2);
+        reclaimed.layout(LayoutType.FILES, IoMode.WRITE);
+        reclaimed.returnDelegation();
+    }
+
+    @Test
+    void aWriterThatMayNotReclaimIsFencedThoughThereIsNoGracePeriod() throws IOException {
+        start(1);
+        Peer.OpenFile file = peer.open("file", Share.BOTH);
+        Peer.Io old = file.layout(LayoutType.FILES, IoMode.WRITE).servers().get(0);
+        file.close();
+        peer.mds.end();
+        cluster.restartMds();
+        Peer.join(cluster, "other").open("file", Share.BOTH).throughMds().write(0, "new");
+        assertThatThrownBy(() -> old.write(0, "late")).hasMessage("ACCESS");
+    }
+
+    @Test
+    void aSetIdFileHasNoWriteDelegation() throws IOException {
+        start(1);
+        peer.open("program", Share.BOTH).setMode(04755);
+        assertThatThrownBy(peer.openDelegated("program", Share.BOTH)::returnDelegation)
+                .hasMessage("BAD_STATEID");
+
+        Peer.OpenFile file = peer.openDelegated("file", Share.BOTH);
+        assertThatThrownBy(() -> file.setMode(02755)).hasMessage("DELAY");
+        awaitCallbacks(CallbackLog.CB_RECALL);
+        file.returnDelegation();
+        file.setMode(02755);
+    }
+
+    @Test
+    void aRemovalWaitsForTheReturnOfAReadDelegation() throws Exception {
+        start(1);
+        Peer.OpenFile file = peer.openDelegated("file", Share.READ);
+        Peer other = Peer.join(cluster, "other");
+        other.openDelegated("file", Share.READ).returnDelegation();
+        assertThat(peer.callbacks.received).as("readers share").isEmpty();
+        assertThatThrownBy(() -> other.remove("file")).hasMessage("DELAY");
+        assertThat(cluster.clients())
+                .extracting(AdminCalls.ClientStatus::delegations)
+                .containsExactlyInAnyOrder(0L, 1L);
+        awaitCallbacks(CallbackLog.CB_RECALL);
+        file.returnDelegation();
+        other.remove("file");
+    }
+
+    @Test
+    void aClientThatKeepsItsLayoutIsFencedByAChangeOfModeAndByRevocation() throws IOException {
+        start(1);
+        Peer.OpenFile file = peer.open("file", Share.BOTH);
+        Peer.Io before = file.layout(LayoutType.FILES, IoMode.WRITE).servers().get(0);
+        file.setMode(0640);
+        before.write(0, "its own change costs it nothing");
+        Peer.OpenFile theirs = Peer.join(cluster, "other").open("file", Share.BOTH);
+        theirs.setMode(0600);
+        awaitCallbacks(CallbackLog.CB_LAYOUTRECALL);
+        assertThatThrownBy(() -> before.write(0, "late")).hasMessage("ACCESS");
+
+        Peer.Io after = file.layout(LayoutType.FILES, IoMode.WRITE).servers().get(0);
+        file.lock(0, 1, false);
+        assertThat(cluster.ask(AdminCalls.REVOKE_CLIENT, HexFormat.of().toHexDigits(peer.mds.clientId()))
+                        .locks())
+                .isOne();
+        assertThatThrownBy(() -> after.read(0, 1)).hasMessage("ACCESS");
+        theirs.lock(0, 1, false);
+        Peer.OpenFile reopened = Peer.join(cluster, "first").open("file", Share.BOTH);
+        assertThatThrownBy(() -> reopened.layout(LayoutType.FLEX, IoMode.WRITE))
+                .as("it may think it has its lock")
+                .hasMessage("BADLAYOUT");
+        theirs.layout(LayoutType.FLEX, IoMode.WRITE);
+        theirs.setMode(04755);
+        assertThatThrownBy(() -> theirs.layout(LayoutType.FILES, IoMode.WRITE))
+                .as("set-uid")
+                .hasMessage("BADLAYOUT");
+    }
+
+    @ParameterizedTest
+    @ValueSource(booleans = {true, false})
+    void aDataServerThatMovesHasItsLayoutsRecalled(boolean keepsOldAddress) throws IOException {
+        start(1);
+        Peer.OpenFile file = peer.open("file", Share.BOTH);
+        file.layout(LayoutType.FILES, IoMode.WRITE).servers().get(0).write(0, "abc");
+        cluster.moveDataServer(cluster.serverOf("file", 0, 0), keepsOldAddress);
+        await().until(() -> peer.callbacks.received.contains(CallbackLog.CB_LAYOUTRECALL));
+        assertThat(peer.callbacks.received.contains(CallbackLog.CB_NOTIFY_DEVICEID))
+                .isEqualTo(keepsOldAddress);
+        assertThat(file.layout(LayoutType.FILES, IoMode.READ).servers().get(0).read(0, 9))
+                .isEqualTo("abc|");
+    }
+
+    /** The MDS gives up waiting for a callback's answer, so another request's reply can overtake the callback. */
+    private void awaitCallbacks(Integer... expected) {
+        await().until(() -> peer.callbacks.received.size() >= expected.length);
+        assertThat(peer.callbacks.received).containsExactly(expected);
+    }
+}

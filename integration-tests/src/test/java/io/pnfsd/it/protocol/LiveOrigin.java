@@ -1,0 +1,140 @@
+package io.pnfsd.it.protocol;
+
+import static io.pnfsd.nrv.store.Catalog.KEY_PURPOSE;
+import static java.util.concurrent.TimeUnit.MINUTES;
+
+import com.google.common.reflect.Reflection;
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.cluster.node.Lifetime;
+import io.pnfsd.nfs.rpc.Workers;
+import io.pnfsd.nrv.directory.DirectoryStore;
+import io.pnfsd.nrv.server.NrvServer;
+import io.pnfsd.nrv.store.AccessKey;
+import io.pnfsd.nrv.store.BackingStore;
+import io.pnfsd.nrv.store.Catalog;
+import io.pnfsd.nrv.store.StoreChanges;
+import io.pnfsd.nrv.transport.NrvLoops;
+import java.io.IOException;
+import java.lang.reflect.InvocationTargetException;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.time.InstantSource;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicInteger;
+
+/** A directory that is served for a cache in this process, and whose answers can be held back. */
+final class LiveOrigin implements AutoCloseable {
+    /** A call that has been carried out and not yet answered. */
+    static final class Pause {
+        private final CompletableFuture<Boolean> reached = new CompletableFuture<>();
+        private final CompletableFuture<Boolean> released = new CompletableFuture<>();
+
+        void await() {
+            reached.orTimeout(1, MINUTES).join();
+        }
+
+        void release() {
+            released.complete(true);
+        }
+    }
+
+    /** Below those that the kernel gives to connections, so it is still free after a restart. */
+    private static final AtomicInteger PORTS = new AtomicInteger(13_000);
+
+    final Path tree;
+    final AtomicInteger reads = new AtomicInteger();
+    volatile boolean writable = true;
+
+    /** It is ahead, which ages each file at once. One that has just been changed would be fetched at each open. */
+    volatile InstantSource clock = InstantSource.offset(InstantSource.system(), Duration.ofSeconds(5));
+
+    private final Map<String, Pause> pauses = new ConcurrentHashMap<>();
+    private final Lifetime lifetime = new Lifetime();
+    private final InetSocketAddress address =
+            new InetSocketAddress(InetAddress.getLoopbackAddress(), PORTS.getAndIncrement());
+    private final Catalog catalog;
+    private final Workers workers;
+    private final NrvLoops loops;
+    private NrvServer server;
+
+    LiveOrigin(Path home) throws IOException {
+        tree = Files.createDirectories(home.resolve("tree"));
+        BackingStore store = watched(
+                BackingStore.class,
+                lifetime.own(DirectoryStore.open(tree, home.resolve("state"), false, true, () -> clock.instant())));
+        catalog = new Catalog() {
+            @Override
+            public List<AccessKey> keysFor(String volume) {
+                return List.of(new AccessKey(LocalCluster.SECRET.derive(KEY_PURPOSE), writable));
+            }
+
+            @Override
+            public BackingStore volume(String name, String peer) {
+                return store;
+            }
+        };
+        workers = lifetime.own(new Workers("origin", 8));
+        loops = lifetime.own(new NrvLoops("origin", 1));
+        start();
+    }
+
+    void start() throws IOException {
+        server = new NrvServer(catalog, workers);
+        server.listen(loops, address);
+    }
+
+    /** Ends its connections, with any answer that is held back. */
+    void stop() {
+        server.close();
+    }
+
+    String url() {
+        return "nrv://127.0.0.1:" + address.getPort() + "/tree";
+    }
+
+    /** Holds back the answer to the next call of a method of {@link BackingStore} or {@link StoreChanges}. */
+    Pause pauseAfter(String method) {
+        Pause pause = new Pause();
+        pauses.put(method, pause);
+        return pause;
+    }
+
+    private <T> T watched(Class<T> type, T real) {
+        return Reflection.newProxy(type, (proxy, method, arguments) -> {
+            Object result;
+            try {
+                result = method.invoke(real, arguments);
+            } catch (InvocationTargetException e) {
+                throw e.getCause();
+            }
+            reads.addAndGet(method.getName().equals("read") ? 1 : 0);
+            Pause pause = pauses.remove(method.getName());
+            if (pause != null) {
+                pause.reached.complete(true);
+                pause.released.orTimeout(1, MINUTES).join();
+            }
+            return result instanceof StoreChanges changes ? watched(StoreChanges.class, changes) : result;
+        });
+    }
+
+    @CanIgnoreReturnValue
+    Path write(String name, String content) throws IOException {
+        return Files.writeString(tree.resolve(name), content);
+    }
+
+    String read(String name) throws IOException {
+        return Files.readString(tree.resolve(name));
+    }
+
+    @Override
+    public void close() {
+        stop();
+        lifetime.close();
+    }
+}

@@ -1,0 +1,286 @@
+package io.pnfsd.it.protocol;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
+
+import io.pnfsd.cluster.control.AdminCalls;
+import io.pnfsd.layout.IoMode;
+import io.pnfsd.layout.LayoutType;
+import io.pnfsd.mds.state.Share;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.Arrays;
+import java.util.List;
+import org.junit.jupiter.api.Test;
+
+/** The MDS is lost, and an old backup of it meets DSs that have moved on. */
+class RecoveryIT extends ProtocolFixture {
+    private void backUp() {
+        cluster.succeeds("backup " + home.resolve("backup"));
+    }
+
+    private void loseMds() throws IOException {
+        cluster.stopMds();
+        Files.move(home.resolve("mds"), Files.createTempDirectory(home, "lost").resolve("mds"));
+    }
+
+    private String recover(String backup) {
+        return "recover %s --dir %s --zookeeper %s --secret-file %s"
+                .formatted(
+                        home.resolve(backup),
+                        home.resolve("mds"),
+                        cluster.zooKeeperAddress().get(0),
+                        home.resolve("secret"));
+    }
+
+    /** Returns the lines about files. */
+    private List<String> recoverAndStart(String options) throws IOException {
+        List<String> lines =
+                cluster.succeeds(recover("backup") + options).lines().toList();
+        cluster.startMds();
+        peer = Peer.join(cluster, "after");
+        return lines.subList(0, lines.size() - 1);
+    }
+
+    private void rewrite(String name, String text) throws IOException {
+        Peer.OpenFile file = peer.open(name, Share.BOTH);
+        file.truncate(0);
+        file.close();
+        write(name, 0, text);
+    }
+
+    private void awaitRepair() {
+        await().until(() -> cluster.status().volumes().get(0).degradedFiles() == 0);
+    }
+
+    private void assertEachMirrorHolds(String name, String text) throws IOException {
+        Peer.OpenFile file = peer.open(name, Share.READ);
+        List<Peer.Io> mirrors = file.layout(LayoutType.FLEX, IoMode.READ).servers();
+        assertThat(mirrors).hasSize(2);
+        for (Peer.Io mirror : mirrors) {
+            assertThat(mirror.read(0, 99)).isEqualTo(text + "|");
+        }
+        file.close();
+    }
+
+    @Test
+    void filesHaveTheirLatestBytesOrGiveAnError() throws IOException {
+        start(1);
+        String[] names = {"same", "longer", "shorter", "removed", "open"};
+        for (String name : names) {
+            write(name, 0, "as backed up");
+        }
+        settle(names);
+        backUp();
+
+        write("longer", 2 * MIB, "more");
+        rewrite("shorter", "new");
+        peer.remove("removed");
+        settle("longer", "shorter");
+        cluster.restartMds(); // Its epochs go far past those of the backup.
+        peer = Peer.join(cluster, "first");
+        rewrite("shorter", "newer");
+        settle("longer", "shorter");
+        await().until(() -> cluster.dataFiles().size() == 5);
+        Peer.Io writer = peer.open("open", Share.BOTH)
+                .layout(LayoutType.FILES, IoMode.WRITE)
+                .servers()
+                .get(0);
+        writer.write(12, ", and more");
+        writer.commit();
+        loseMds();
+
+        assertThat(recoverAndStart(""))
+                .containsExactlyInAnyOrder(
+                        "changed: /data/longer",
+                        "changed: /data/shorter",
+                        "lost: /data/removed",
+                        "changed: /data/open");
+        assertThat(read("same", 0, 99)).isEqualTo("as backed up|");
+        assertThat(read("longer", 2 * MIB - 2, 99)).isEqualTo("..more|");
+        assertThat(read("shorter", 0, 99)).isEqualTo("newer|");
+        assertThat(read("open", 0, 99)).isEqualTo("as backed up, and more|");
+        assertThatThrownBy(() -> read("removed", 0, 99)).hasMessageMatching("IO|STALE");
+        for (String name : List.of("same", "shorter", "open")) {
+            write(name, 0, "AGAIN");
+            assertThat(read(name, 0, 5)).startsWith("AGAIN");
+        }
+        assertThatThrownBy(() -> writer.write(0, "late")).hasMessage("ACCESS");
+    }
+
+    @Test
+    void newFilesMeetNothingOfLostOnesHoweverOftenABackupIsUsed() throws IOException {
+        start(1);
+        List<String> empty = List.of("a", "b", "c", "d", "e", "f", "g", "h", "i", "j", "k", "l");
+        for (String name : empty) {
+            peer.open(name, Share.BOTH).close();
+        }
+        backUp();
+        cluster.restartMds(); // A start from the backup would give out the same numbers as this one.
+        peer = Peer.join(cluster, "first");
+        write("later", 0, "lost");
+        for (String name : empty) {
+            write(name, 0, "lost");
+        }
+
+        for (int round = 0; round < 2; round++) {
+            byte[] lostHandle = peer.open("later", Share.READ).handle;
+            List<Path> before = cluster.dataFiles();
+            loseMds();
+            assertThat(recoverAndStart("")).isEmpty();
+
+            write("later", 4, "new");
+            assertThat(read("later", 0, 99)).isEqualTo("....new|");
+            assertThatThrownBy(() -> peer.attributes(lostHandle)).hasMessage("STALE");
+            for (String name : empty) {
+                write(name, 4, "new");
+                assertThat(read(name, 0, 99)).isEqualTo("....new|");
+                write(name, 0, "lost");
+            }
+            assertThat(cluster.dataFiles()).containsAll(before).hasSize(before.size() + empty.size() + 1);
+            assertThat(cluster.run("fsck").out()).contains(before.size() + " orphaned");
+        }
+    }
+
+    @Test
+    void theNewestReplicaWinsWhateverTheBackupSaysOfIt() throws IOException {
+        start(2);
+        write("f", 0, "first");
+        settle("f");
+        int one = cluster.serverOf("f", 0, 0);
+        int other = cluster.serverOf("f", 0, 1);
+        cluster.stopDataServer(one);
+        write("f", 0, "second");
+        settle("f");
+        backUp();
+
+        cluster.startDataServer(one);
+        awaitRepair();
+        Path outdated = cluster.dataFile("f", other);
+        cluster.stopDataServer(other);
+        write("f", 0, "third!");
+        settle("f");
+        loseMds();
+        cluster.launchDataServer(other);
+
+        assertThat(recoverAndStart("")).containsExactly("changed: /data/f");
+        assertThat(read("f", 0, 99)).isEqualTo("third!|");
+        awaitRepair();
+        assertEachMirrorHolds("f", "third!");
+        assertThat(outdated).hasContent("second");
+    }
+
+    @Test
+    void aReplicaThatHasGoneStaleSinceIsNotServed() throws IOException {
+        start(2);
+        write("both", 0, "old");
+        write("f", 0, "old");
+        settle("both", "f");
+        backUp();
+        write("both", 0, "new");
+        settle("both");
+        int stale = cluster.serverOf("f", 0, 0);
+        cluster.stopDataServer(stale);
+        write("f", 0, "new");
+        loseMds();
+        cluster.launchDataServer(stale);
+
+        assertThat(recoverAndStart("")).containsExactlyInAnyOrder("changed: /data/both", "changed: /data/f");
+        assertThat(read("f", 0, 99)).isEqualTo("new|");
+        cluster.skip(LocalCluster.LEASE);
+        awaitRepair();
+        assertEachMirrorHolds("f", "new");
+        assertEachMirrorHolds("both", "new");
+    }
+
+    @Test
+    void aFileWhoseUnitsWereEnlargedIsReadInThose() throws IOException {
+        start(1);
+        write("f", 0, "short");
+        settle("f");
+        backUp();
+        cluster.succeeds("mirror set /data 2");
+        awaitRepair();
+        write("f", MIB + 2, "long");
+        settle("f");
+        loseMds();
+
+        assertThat(recoverAndStart("")).containsExactly("changed: /data/f");
+        assertThat(read("f", MIB, 99)).isEqualTo("..long|");
+        awaitRepair();
+        assertThat(read("f", 0, 6)).isEqualTo("short.");
+    }
+
+    @Test
+    void aSnapshotGivesItsOwnBytesOrAnError() throws IOException {
+        start(1);
+        for (String name : List.of("same", "kept", "changed")) {
+            write(name, 0, "frozen");
+        }
+        cluster.succeeds("snapshot create /data@s");
+        write("kept", 0, "LATER!");
+        settle("kept");
+        backUp();
+        write("changed", 0, "LATER!");
+        settle("changed");
+        loseMds();
+
+        assertThat(recoverAndStart(""))
+                .hasSize(2)
+                .contains("changed: /data/changed")
+                .anyMatch(line -> line.matches("lost: .*kept for a snapshot.*"));
+        assertThat(read("changed", 0, 99)).isEqualTo("LATER!|");
+        assertThat(peer.at("data", ".snapshot", "s", "same").read(0, 99)).isEqualTo("frozen|");
+        assertThat(peer.at("data", ".snapshot", "s", "kept").read(0, 99)).isEqualTo("frozen|");
+        assertThatThrownBy(() -> peer.at("data", ".snapshot", "s", "changed").read(0, 99))
+                .hasMessage("IO");
+    }
+
+    @Test
+    void refusesOnAHostWhoseClockIsBehindTheBackup() throws IOException {
+        start(1);
+        cluster.skip(Duration.ofMinutes(10));
+        backUp();
+        loseMds();
+
+        assertThat(cluster.refuses(recover("backup"))).contains("clock is behind");
+        assertThat(home.resolve("mds")).doesNotExist();
+    }
+
+    @Test
+    void refusesUntilItIsSafe() throws IOException {
+        start(1);
+        write("f", 0, "only copy");
+        settle("f");
+        backUp();
+        int holder = cluster.serverOf("f", 0, 0);
+        assertThat(cluster.refuses("backup " + home.resolve("backup"))).contains("exists");
+        assertThat(home.resolve("mds/checkpoint")).doesNotExist();
+        assertThat(cluster.run(recover("backup").replace("/mds ", "/second ") + " --timeout 4")
+                        .err())
+                .contains("a metadata server is still using it");
+
+        cluster.stopDataServer(holder);
+        cluster.stopMds();
+        assertThat(cluster.refuses(recover("backup"))).contains("holds a metadata server's store");
+        Files.move(home.resolve("mds"), home.resolve("lost"));
+        assertThat(cluster.refuses(recover("secret"))).contains("is no backup");
+        byte[] whole = Files.readAllBytes(home.resolve("backup"));
+        Files.write(home.resolve("cut"), Arrays.copyOf(whole, whole.length / 2));
+        assertThat(cluster.refuses(recover("cut"))).contains("is damaged");
+        whole[whole.length / 2] ^= 1;
+        Files.write(home.resolve("flipped"), whole);
+        assertThat(cluster.refuses(recover("flipped"))).contains("is damaged");
+        assertThat(cluster.run(recover("backup") + " --timeout 3").err()).contains("ds" + holder + " does not answer");
+        assertThatThrownBy(cluster::startMds).hasMessageContaining("cannot open the store");
+
+        assertThat(recoverAndStart(" --without ds" + holder)).containsExactly("lost: /data/f");
+        assertThat(cluster.status().dataServers())
+                .extracting(AdminCalls.DataServerStatus::name)
+                .hasSize(2)
+                .doesNotContain("ds" + holder);
+    }
+}

@@ -1,0 +1,53 @@
+package io.pnfsd.it.sim;
+
+import io.pnfsd.ds.memory.MemoryStore;
+import io.pnfsd.layout.LayoutType;
+import io.pnfsd.mds.volume.Volumes;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import org.jspecify.annotations.Nullable;
+
+/** The machine that runs the MDS. */
+final class MetadataHost {
+    static final String NAME = "mds";
+
+    private final World world;
+    private final MemoryStore kept = new MemoryStore();
+    private final Volumes.Defaults defaults;
+    private @Nullable MetadataProcess process;
+    private boolean on = true;
+
+    MetadataHost(World world, int level) {
+        this.world = world;
+        defaults = new Volumes.Defaults(level, LayoutType.FILES, 0777);
+    }
+
+    /** The next process is made as soon as the last has died, so that there is always one to show the store. */
+    MetadataProcess process() {
+        if (process == null || process.store.isDead()) {
+            if (process != null) {
+                world.fate.tell("the MDS has lost power");
+                on = !world.fate.isStormy();
+            }
+            try {
+                process = new MetadataProcess(world, kept, defaults);
+            } catch (IOException e) {
+                throw new UncheckedIOException(e);
+            }
+        }
+        return process;
+    }
+
+    boolean isOn() {
+        return !process().store.isDead() && on;
+    }
+
+    void start() {
+        process().store.beMortal();
+        on = true;
+    }
+
+    void cutPower() {
+        process().store.close();
+    }
+}

@@ -1,0 +1,52 @@
+package io.pnfsd.it.sim;
+
+import io.pnfsd.layout.DataHandle;
+import io.pnfsd.layout.HandleSigner;
+import io.pnfsd.mds.data.DataPath;
+import io.pnfsd.mds.inode.Copy;
+
+/** A defect that is put into the cluster on purpose, to show that the simulation notices. */
+enum Sabotage {
+    NONE,
+    /** A DS takes a write whatever the epoch of its handle. */
+    NO_FENCE,
+    /** A replica that is left out of the layouts goes back into them as it is. */
+    NO_STALE_MARK;
+
+    /** The handle as the DS is to see it. */
+    byte[] onWrite(HandleSigner signer, byte[] signed) {
+        if (this != NO_FENCE) {
+            return signed;
+        }
+        DataHandle real = signer.verify(signed);
+        return signer.sign(new DataHandle(
+                real.dataFile(),
+                real.stripes(),
+                1L << 60,
+                real.resetEpoch(),
+                real.pass(),
+                real.size(),
+                real.writable(),
+                real.sizeIsKnown(),
+                real.mustExist()));
+    }
+
+    void afterStep(World world) {
+        if (this == NO_STALE_MARK) {
+            DataPath data = world.mds.process().data;
+            new Activity(
+                            "sabotage",
+                            () -> data.reshaper()
+                                    .apply(
+                                            world.files,
+                                            draft -> draft.note(draft.storage()
+                                                    .map(copy -> copy.role() == Copy.Role.STALE
+                                                                    && data.pool()
+                                                                            .link(copy.server())
+                                                                            .isInService()
+                                                            ? copy.with(Copy.Role.SERVING, 0)
+                                                            : copy))))
+                    .run(world.fate);
+        }
+    }
+}

@@ -1,0 +1,189 @@
+package io.pnfsd.it.sim;
+
+import io.pnfsd.layout.FlexLayout;
+import io.pnfsd.layout.IoMode;
+import io.pnfsd.layout.LayoutType;
+import io.pnfsd.layout.Segment;
+import io.pnfsd.mds.data.Grants;
+import io.pnfsd.mds.state.HeldLayouts;
+import io.pnfsd.mds.state.Opens;
+import io.pnfsd.mds.state.Share;
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.session.BackChannel;
+import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.session.ClientTable;
+import io.pnfsd.nfs.wire.ChannelLimits;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.StateId;
+import io.pnfsd.nfs.wire.Status;
+import java.net.InetAddress;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.UUID;
+
+/** What a client has with one MDS process: its opens, its layouts, and the errors that it has yet to report. */
+final class Session {
+    /** One mirror of a segment. */
+    @SuppressWarnings("ArrayRecordComponent")
+    record Mirror(DataHost host, UUID device, byte[] handle, int efficiency) {}
+
+    /** A segment. It is {@code fenced} once the MDS has taken it away from a client that did not give it back. */
+    static final class Layout {
+        final Segment segment;
+        final List<Mirror> mirrors;
+        boolean fenced;
+        boolean cancelled;
+
+        private Layout(Segment segment, List<Mirror> mirrors) {
+            this.segment = segment;
+            this.mirrors = mirrors;
+        }
+    }
+
+    private record Failure(FileId file, UUID device, Status status) {}
+
+    final MetadataProcess mds;
+    final Client client;
+    private final World world;
+    private final Map<FileId, StateId> opens = new HashMap<>();
+    private final Map<FileId, StateId> layoutIds = new HashMap<>();
+    private final Map<FileId, List<Layout>> layouts = new LinkedHashMap<>();
+    private final List<Failure> unreported = new ArrayList<>();
+
+    Session(World world, String owner, long boot) {
+        this.world = world;
+        mds = world.mds.process();
+        ClientTable.Exchanged exchanged = mds.clients.exchange(InetAddress.getLoopbackAddress(), owner, boot, 0, false);
+        var limits = new ChannelLimits(4096, 4096, 4096, 8, 1);
+        client = mds.clients
+                .createSession(
+                        exchanged.clientId(),
+                        exchanged.sequence(),
+                        0,
+                        new ClientTable.SessionRequest(
+                                InetAddress.getLoopbackAddress(),
+                                1,
+                                false,
+                                limits,
+                                limits,
+                                new BackChannel.Target(0, Credential.ROOT)))
+                .session()
+                .client();
+        mds.clients.completeReclaim(client);
+    }
+
+    boolean isOver() {
+        return mds.store.isDead() || client.hasEnded();
+    }
+
+    /** What the SEQUENCE of any request does, and the reports that Linux sends ahead of a LAYOUTGET. */
+    void sequence() {
+        mds.clients.renew(client);
+        if (client.takeLayoutsRevoked()) {
+            layouts.clear();
+        }
+        while (!unreported.isEmpty()) {
+            Failure failure = unreported.remove(0);
+            mds.data.grants().errors().report(client, failure.file(), failure.device(), failure.status());
+        }
+    }
+
+    void open(FileId file) {
+        mds.states.grace().checkOver();
+        opens.computeIfAbsent(file, id -> new Opens(mds.states).open(client, id, "owner", new Share(Share.BOTH, 0)));
+    }
+
+    void close(FileId file) {
+        StateId open = opens.remove(file);
+        layouts.remove(file);
+        layoutIds.remove(file);
+        if (open != null) {
+            new Opens(mds.states).close(client, file, open);
+        }
+    }
+
+    Optional<Layout> held(Slot slot, IoMode mode) {
+        return layouts.getOrDefault(slot.file, List.of()).stream()
+                .filter(layout -> layout.segment.offset() <= slot.offset
+                        && layout.segment.covers(slot.offset)
+                        && (mode == IoMode.READ || layout.segment.mode() == IoMode.WRITE))
+                .findFirst();
+    }
+
+    /** Empty if the I/O is to go through the MDS. */
+    Optional<Layout> get(Slot slot, IoMode mode) {
+        open(slot.file);
+        Grants.Granted granted;
+        try {
+            granted = mds.data
+                    .grants()
+                    .grant(
+                            mds.volume,
+                            new Grants.Request(
+                                    client,
+                                    client.id() >>> 1,
+                                    slot.file,
+                                    LayoutType.FLEX,
+                                    mode,
+                                    slot.offset,
+                                    slot.offset,
+                                    4096));
+        } catch (NfsException e) {
+            if (e.status() != Status.BADLAYOUT) {
+                throw e;
+            }
+            return Optional.empty();
+        }
+        Segment segment = granted.segments().get(0);
+        Layout layout = new Layout(
+                segment,
+                ((FlexLayout) segment.body())
+                        .mirrors().stream()
+                                .map(mirror -> new Mirror(
+                                        hostOf(mirror.device()), mirror.device(), mirror.handle(), mirror.efficiency()))
+                                .toList());
+        layoutIds.put(slot.file, granted.id());
+        layouts.computeIfAbsent(slot.file, file -> new ArrayList<>()).add(layout);
+        return Optional.of(layout);
+    }
+
+    private DataHost hostOf(UUID device) {
+        return world.host(mds.data
+                .devices()
+                .find(device, null)
+                .orElseThrow()
+                .servers()
+                .get(0)
+                .get(0)
+                .getPort());
+    }
+
+    void failed(FileId file, Mirror mirror, Exception cause) {
+        layouts.remove(file);
+        unreported.add(new Failure(file, mirror.device(), cause instanceof NfsException e ? e.status() : Status.NXIO));
+    }
+
+    /** Linux cancels the I/O in flight, and returns the layout with its reports. */
+    Status recall(FileId file, HeldLayouts.Recall recall) {
+        layouts.getOrDefault(file, List.of()).forEach(layout -> layout.cancelled = true);
+        layouts.remove(file);
+        if (layoutIds.remove(file) == null) {
+            return Status.NOMATCHING_LAYOUT;
+        }
+        sequence();
+        mds.data.layouts().giveBack(client, file, recall.id(), IoMode.ANY, true);
+        return Status.OK;
+    }
+
+    /** Notes the layouts that the MDS has taken away. Those of a process that has died are fenced by the next. */
+    void noteFences() {
+        if (!mds.store.isDead() && mds.states.holdings(client).layouts() == 0) {
+            layouts.values().forEach(all -> all.forEach(layout -> layout.fenced = true));
+        }
+    }
+}

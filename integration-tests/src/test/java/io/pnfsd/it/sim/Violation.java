@@ -1,0 +1,23 @@
+package io.pnfsd.it.sim;
+
+/** A promise that the cluster has broken. */
+final class Violation extends AssertionError {
+    private static final long serialVersionUID = 1;
+
+    enum Rule {
+        NO_LOST_WRITE,
+        NO_STALE_READ,
+        NO_FENCED_WRITE,
+        /** Nothing rots here, so any damage that is found has been imagined. */
+        NO_FALSE_ALARM,
+        SNAPSHOTS_NEVER_CHANGE,
+        WHOLE_IN_THE_END
+    }
+
+    final Rule rule;
+
+    Violation(Rule rule, String detail) {
+        super(rule + ": " + detail);
+        this.rule = rule;
+    }
+}

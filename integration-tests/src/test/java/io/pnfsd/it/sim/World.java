@@ -1,0 +1,277 @@
+package io.pnfsd.it.sim;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.cluster.identity.Secret;
+import io.pnfsd.cluster.membership.AdminState;
+import io.pnfsd.mds.inode.Content;
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.inode.Ownership;
+import io.pnfsd.mds.inode.Stamps;
+import io.pnfsd.mds.inode.Transaction;
+import io.pnfsd.mds.pool.Pool;
+import io.pnfsd.mds.state.HeldLayouts;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.Status;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One seeded run: an MDS, four DSs and two clients go through a storm of faults, and must then become whole. There is one
+ * thread. While a call is on its way other steps run inside it, which is how threads overtake each other.
+ */
+final class World {
+    static final Secret SECRET = Secret.of("a secret for the simulation");
+    private static final int CLIENTS = 2;
+    private static final int STEPS = 200;
+    private static final int MAX_DEPTH = 3;
+    private static final int MAX_ROUNDS_TO_HEAL = 60;
+
+    /** Two that share a digest, and others that lie in other regions and in other columns of either unit. */
+    private static final List<Long> OFFSETS = List.of(0L, 8192L, 1L << 20, 18L << 20, 65L << 20);
+
+    final Fate fate;
+    final Sabotage sabotage;
+    final List<DataHost> hosts = new ArrayList<>();
+    final MetadataHost mds;
+    final List<FileId> files = new ArrayList<>();
+    final List<Slot> slots = new ArrayList<>();
+    final Audit audit = new Audit(this);
+    private final List<FlexClient> clients = new ArrayList<>();
+    private final List<Activity> programs = new ArrayList<>();
+    private final Mishaps mishaps = new Mishaps(this);
+    private final @Nullable Archive archive;
+    private final double mishapRate;
+    private int depth;
+    private long lastValue;
+
+    World(long seed, Sabotage sabotage, boolean withSnapshots) throws IOException {
+        this.sabotage = sabotage;
+        fate = new Fate(seed);
+        archive = withSnapshots ? new Archive(this) : null;
+        mishapRate = fate.pick(List.of(0.02, 0.05, 0.1));
+        while (hosts.size() < 4) {
+            hosts.add(new DataHost(this, hosts.size() + 1));
+        }
+        mds = new MetadataHost(this, fate.pick(List.of(1, 2, 2, 2, 3)));
+        for (int count = 1 + fate.random.nextInt(2); count > 0; count--) {
+            createFile(Content.Regular.allHoles(0, 0));
+        }
+        files.forEach(file -> OFFSETS.forEach(offset -> slots.add(new Slot(file, offset))));
+        for (int number = 0; number < CLIENTS; number++) {
+            clients.add(new FlexClient(this, "client" + number, 0));
+            programs.add(new Activity("client" + number, clients.get(number)::act));
+        }
+        if (archive != null) {
+            programs.add(new Activity("archivist", archive::act));
+        }
+        mds.start();
+    }
+
+    boolean hasSnapshots() {
+        return archive != null;
+    }
+
+    boolean clientsAreDone() {
+        return clients.stream().allMatch(FlexClient::isDone);
+    }
+
+    @CanIgnoreReturnValue
+    FileId createFile(Content content) {
+        Inodes inodes = mds.process().inodes;
+        try (Transaction transaction = inodes.lock()) {
+            Inode file = transaction.put(new Inode(
+                    inodes.newId(mds.process().volume.number()),
+                    new Ownership(0, 0, 0644),
+                    1,
+                    Stamps.born(inodes.now()),
+                    content));
+            transaction.commit();
+            files.add(file.id());
+            return file.id();
+        }
+    }
+
+    void run() throws IOException {
+        undisturbed(this::runEveryThread);
+        for (int step = 0; step < STEPS; step++) {
+            step();
+        }
+        heal();
+        if (archive != null) {
+            empty(archive);
+        }
+    }
+
+    /** Whatever is deleted, the rest reads as before, and in the end no DS has a file. */
+    private void empty(Archive all) throws IOException {
+        mds.process().clients.all().forEach(mds.process().evictions::revoke); // The dead ones still have files open.
+        do {
+            doAllInTheBackground();
+            all.readEverything();
+        } while (all.deleteOne());
+        for (int round = 0;
+                hosts.stream().anyMatch(host -> !host.disk.files.isEmpty())
+                        || !mds.process().storedFiles().isEmpty();
+                round++) {
+            if (round == MAX_ROUNDS_TO_HEAL) {
+                throw new Violation(
+                        Violation.Rule.WHOLE_IN_THE_END,
+                        "all is deleted, and yet there are " + mds.process().storedFiles() + " and "
+                                + hosts.stream()
+                                        .map(host -> host.disk.files.keySet())
+                                        .toList());
+            }
+            doAllInTheBackground();
+            fate.sleep(Duration.ofSeconds(4));
+        }
+    }
+
+    private void doAllInTheBackground() {
+        runEveryThread();
+        hosts.forEach(DataHost::doAllBackground);
+    }
+
+    private void step() {
+        depth++;
+        double dice = fate.random.nextDouble();
+        if (!mds.isOn() && fate.chance(0.25)) {
+            mds.start();
+        } else if (dice < 0.35) {
+            fate.pick(programs).run(fate);
+        } else if (dice < 0.72) {
+            if (mds.isOn()) {
+                mds.process().takeStep(fate);
+            }
+        } else if (dice < 0.76) {
+            fate.pick(hosts).doBackground();
+        } else if (dice < 0.79) {
+            new Activity(
+                            "network",
+                            () -> undisturbed(() -> {
+                                fate.deliverLate();
+                                return true;
+                            }))
+                    .run(fate);
+        } else if (dice < 0.79 + mishapRate) {
+            new Activity("mishap", mishaps::strike).run(fate);
+        } else if (dice < 0.93 && fate.chance(0.5)) {
+            fate.sleep(Duration.ofSeconds(fate.pick(List.of(1, 1, 2, 4, 8, 16))));
+            fate.tell("time passes");
+        } else {
+            new Activity("recovery", mishaps::recover).run(fate);
+        }
+        sabotage.afterStep(this);
+        clients.forEach(FlexClient::noteFences);
+        audit.afterStep();
+        depth--;
+    }
+
+    /** Lets others go on while the caller waits. */
+    void meanwhile() {
+        while (fate.isStormy() && depth < MAX_DEPTH && fate.chance(0.12)) {
+            fate.tell("{");
+            step();
+            fate.tell("}");
+        }
+    }
+
+    void clientsGoOn() {
+        while (fate.isStormy() && depth < MAX_DEPTH && fate.chance(0.3)) {
+            depth++;
+            fate.pick(programs).run(fate);
+            depth--;
+        }
+    }
+
+    /** For work inside a DS's call, where real threads would hold locks. */
+    @CanIgnoreReturnValue
+    <T> T undisturbed(Supplier<T> work) {
+        depth += MAX_DEPTH;
+        try {
+            return work.get();
+        } finally {
+            depth -= MAX_DEPTH;
+        }
+    }
+
+    boolean isBetweenSteps() {
+        return depth == 1;
+    }
+
+    private void heal() throws IOException {
+        fate.calm();
+        mds.start();
+        Pool pool = mds.process().data.pool();
+        for (DataHost host : hosts) {
+            host.disk.nextSyncFails = false;
+            host.start();
+        }
+        pool.all().stream()
+                .filter(link -> link.state() == AdminState.DISABLED)
+                .forEach(link -> mds.process().setState(link, AdminState.ENABLED));
+        Optional<String> flaw = Optional.empty();
+        for (int round = 0; round < MAX_ROUNDS_TO_HEAL; round++) {
+            fate.deliverLate();
+            runEveryThread();
+            clients.forEach(client -> new Activity(client.name + " closes", client::close).run(fate));
+            audit.afterStep();
+            flaw = !clientsAreDone() || fate.hasLateMessages() ? Optional.of("a client cannot finish") : audit.flaw();
+            if (flaw.isEmpty()) {
+                return;
+            }
+            fate.sleep(Duration.ofSeconds(4));
+        }
+        throw new Violation(Violation.Rule.WHOLE_IN_THE_END, flaw.orElseThrow());
+    }
+
+    @CanIgnoreReturnValue
+    private boolean runEveryThread() {
+        mds.process().takeEveryStep(fate);
+        return true;
+    }
+
+    void rebootAClient() {
+        reboot(fate.pick(clients));
+    }
+
+    void reboot(FlexClient client) {
+        int number = clients.indexOf(client);
+        client.die();
+        // It may come back under another name, and then only its lease tells the MDS.
+        String name = "client" + number + (fate.chance(0.5) ? "" : "-" + nextValue());
+        clients.set(number, new FlexClient(this, name, nextValue()));
+        programs.set(number, new Activity(name, clients.get(number)::act));
+    }
+
+    CompletableFuture<Status> recall(FileId file, HeldLayouts.Recall recall, boolean changed) {
+        return CompletableFuture.completedFuture(clients.stream()
+                .flatMap(client -> client.recall(file, recall).stream())
+                .findFirst()
+                .orElse(Status.CB_PATH_DOWN));
+    }
+
+    DataHost host(int number) {
+        return hosts.get(number - 1);
+    }
+
+    List<String> names() {
+        return Stream.of(
+                        Stream.of(MetadataHost.NAME),
+                        hosts.stream().map(host -> host.name),
+                        clients.stream().map(client -> client.name))
+                .flatMap(names -> names)
+                .toList();
+    }
+
+    long nextValue() {
+        return ++lastValue;
+    }
+}

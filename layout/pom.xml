@@ -1,0 +1,19 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<project xmlns="http://maven.apache.org/POM/4.0.0">
+  <modelVersion>4.0.0</modelVersion>
+  <parent>
+    <groupId>io.pnfsd</groupId>
+    <artifactId>pnfsd</artifactId>
+    <version>0.1.0</version>
+  </parent>
+  <artifactId>pnfsd-layout</artifactId>
+  <description>Placement, data server file handles and the layout encodings</description>
+
+  <dependencies>
+    <dependency>
+      <groupId>io.pnfsd</groupId>
+      <artifactId>pnfsd-nfs</artifactId>
+      <version>${project.version}</version>
+    </dependency>
+  </dependencies>
+</project>

@@ -1,0 +1,37 @@
+package io.pnfsd.layout;
+
+import io.pnfsd.nfs.wire.DataFileId;
+
+/**
+ * What a DS file handle grants. The DS needs nothing else to serve it.
+ *
+ * @param epoch the file's epoch when the handle was made; a fence refuses all below its own
+ * @param resetEpoch the epoch of the last reset, which the DS must have applied before it serves this handle
+ * @param pass stands for the holder and its access to the volume, or is {@link #MDS}
+ * @param size the file is at least this long; within an epoch it only grows
+ * @param sizeIsKnown whether the end of the file is the later of {@code size} and the end of this data file. If not,
+ *     another column may be growing, and only the MDS can tell a hole from the end.
+ * @param mustExist whether the data file was written before, so that its absence is a loss and not a hole
+ */
+public record DataHandle(
+        DataFileId dataFile,
+        Stripes stripes,
+        long epoch,
+        long resetEpoch,
+        long pass,
+        long size,
+        boolean writable,
+        boolean sizeIsKnown,
+        boolean mustExist) {
+    /** The pass in the MDS's own handles. */
+    public static final long MDS = 0;
+
+    public long nextOwned(long offset) {
+        return stripes.nextIn(dataFile.column(), offset);
+    }
+
+    /** Whether the byte at {@code offset} belongs in this data file. */
+    public boolean owns(long offset) {
+        return stripes.columnAt(offset) == dataFile.column();
+    }
+}

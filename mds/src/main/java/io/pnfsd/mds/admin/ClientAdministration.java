@@ -1,0 +1,67 @@
+package io.pnfsd.mds.admin;
+
+import io.pnfsd.cluster.control.AdminCalls;
+import io.pnfsd.cluster.control.ControlService;
+import io.pnfsd.cluster.text.Printable;
+import io.pnfsd.mds.clients.Evictions;
+import io.pnfsd.mds.clients.Passes;
+import io.pnfsd.mds.state.StateTable;
+import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.session.ClientTable;
+import io.pnfsd.nfs.wire.NfsException;
+import java.io.IOException;
+import java.util.Comparator;
+import java.util.HexFormat;
+
+/** Answers the commands {@code clients} and {@code clients revoke}. */
+public record ClientAdministration(ClientTable clients, StateTable states, Evictions evictions, Passes passes) {
+    public void addTo(ControlService service) {
+        service.on(AdminCalls.CLIENTS, (after, caller) -> page(after))
+                .on(AdminCalls.REVOKE_CLIENT, (id, caller) -> revoke(id));
+    }
+
+    public AdminCalls.ClientList page(String afterId) {
+        return new AdminCalls.ClientList(clients.all().stream()
+                .filter(client -> idOf(client).compareTo(afterId) > 0)
+                .sorted(Comparator.comparing(ClientAdministration::idOf))
+                .limit(AdminCalls.CLIENTS_PER_PAGE)
+                .map(this::status)
+                .toList());
+    }
+
+    private AdminCalls.ClientStatus revoke(String id) throws IOException {
+        Client client = clients.all().stream()
+                .filter(candidate -> idOf(candidate).equalsIgnoreCase(id))
+                .findFirst()
+                .orElseThrow(() ->
+                        new IOException("there is no client " + Printable.of(id) + "; 'pnfsd clients' lists them"));
+        AdminCalls.ClientStatus lost = status(client);
+        try {
+            evictions.revoke(client);
+            passes.sweep();
+        } catch (NfsException away) {
+            throw new IOException(
+                    "client " + idOf(client) + " is shut out, but keeps its locks until it can be fenced; "
+                            + "bring back the data servers that 'pnfsd status' shows as down",
+                    away);
+        }
+        return lost;
+    }
+
+    private AdminCalls.ClientStatus status(Client client) {
+        StateTable.Holdings held = states.holdings(client);
+        return new AdminCalls.ClientStatus(
+                idOf(client),
+                client.address(),
+                client.owner(),
+                clients.isExpired(client) ? "expired" : "active",
+                held.opens(),
+                held.locks(),
+                held.delegations(),
+                held.layouts());
+    }
+
+    private static String idOf(Client client) {
+        return HexFormat.of().toHexDigits(client.id());
+    }
+}

@@ -1,0 +1,129 @@
+package io.pnfsd.mds.backup;
+
+import io.pnfsd.cluster.address.HostPort;
+import io.pnfsd.cluster.control.BackupCalls.Checkpoint;
+import io.pnfsd.cluster.identity.Durable;
+import io.pnfsd.cluster.identity.NodeDirectory;
+import io.pnfsd.cluster.identity.Secret;
+import io.pnfsd.cluster.membership.AdminState;
+import io.pnfsd.cluster.store.Store;
+import io.pnfsd.mds.pool.StoredServer;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.time.Clock;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.UUID;
+
+/**
+ * Makes an MDS's directory from a backup. It can be run again after any failure, and no MDS starts from the directory
+ * before it has ended.
+ *
+ * @param without the names or ids of DSs that are gone for good
+ * @param patience how long to wait for ZooKeeper and the DSs
+ */
+public record Recovery(
+        Path backup,
+        Path directory,
+        List<HostPort> zooKeeper,
+        Secret secret,
+        List<String> without,
+        Duration patience,
+        Clock clock) {
+
+    /** What has happened to a file since the backup. */
+    public enum Fate {
+        /** It has the bytes that the DSs have now. */
+        CHANGED,
+        /** Some of its data has been deleted or has moved, and gives an I/O error. */
+        LOST
+    }
+
+    /** Hears how it goes. Its texts are not yet {@code Printable}. */
+    public interface Observer {
+        void notice(String text);
+
+        void checked(long files);
+
+        void found(Fate fate, String path);
+    }
+
+    private static final long STORE_MEMORY_BYTES = 32 << 20;
+    private static final Duration CLOCK_SKEW = Duration.ofMinutes(1);
+
+    /** Returns when the backup was taken. */
+    public Instant run(Observer observer) throws IOException {
+        Checkpoint checkpoint = BackupFile.describe(backup);
+        Instant taken = Instant.ofEpochMilli(checkpoint.takenMillis());
+        if (clock.instant().plus(CLOCK_SKEW).isBefore(taken)) {
+            throw Leap.clockIsBehind();
+        }
+        try (NodeDirectory home = NodeDirectory.open(directory, NodeDirectory.Kind.MDS)) {
+            Path finished = home.path().resolve("store");
+            if (Files.exists(finished.resolve("CURRENT"))) {
+                throw new IOException(
+                        home.path() + " holds a metadata server's store; give --dir a new, empty directory");
+            }
+            // An MDS makes no new store in a directory that belongs to a cluster.
+            home.join(checkpoint.cluster());
+            Path draft = home.path().resolve("recovering");
+            Checkpoints.deleteTree(draft);
+            BackupFile.unpack(backup, draft);
+            try (Store store = Store.open(draft, false, STORE_MEMORY_BYTES)) {
+                catchUp(store, checkpoint.cluster(), observer);
+            }
+            Checkpoints.deleteTree(finished); // An MDS that was started too soon has left its log there.
+            Files.move(draft, finished, StandardCopyOption.ATOMIC_MOVE);
+            Durable.syncDirectory(home.path());
+        }
+        return taken;
+    }
+
+    private void catchUp(Store store, UUID cluster, Observer observer) throws IOException {
+        Map<Integer, StoredServer> servers = StoredServer.allIn(store);
+        servers.values().removeIf(server -> server.state() == AdminState.FORGOTTEN);
+        try (var witnesses = new Witnesses(
+                secret, servers.values().stream().map(StoredServer::info).toList())) {
+            StoredServer.allIn(store).values().stream()
+                    .filter(server -> server.state() == AdminState.FORGOTTEN)
+                    .forEach(server -> witnesses.forget(server.info().id()));
+            for (String name : without) {
+                witnesses.forget(idOf(name, servers));
+            }
+            witnesses.gather(zooKeeper, cluster, patience, observer::notice);
+
+            Map<Integer, UUID> present = new HashMap<>();
+            servers.forEach((number, server) -> {
+                if (witnesses.present().contains(server.info().id())) {
+                    present.put(number, server.info().id());
+                } else {
+                    observer.notice("data server " + server.info().name() + " is forgotten");
+                    store.commit(new StoredServer(server.info(), AdminState.FORGOTTEN, server.revision() + 1)
+                            .toBatch(number));
+                }
+            });
+            new CatchUp(store, witnesses, present, Leap.at(clock.instant()), observer).run();
+        }
+    }
+
+    private static UUID idOf(String name, Map<Integer, StoredServer> servers) {
+        List<UUID> found = servers.values().stream()
+                .map(StoredServer::info)
+                .filter(info -> info.name().equals(name) || info.id().toString().equals(name))
+                .map(info -> info.id())
+                .toList();
+        if (found.size() != 1) {
+            throw new IllegalArgumentException("--without '" + name + "' must name one of the backup's data servers: "
+                    + servers.values().stream()
+                            .map(server ->
+                                    server.info().name() + " (" + server.info().id() + ")")
+                            .toList());
+        }
+        return found.get(0);
+    }
+}

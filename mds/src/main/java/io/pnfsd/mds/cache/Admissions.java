@@ -1,0 +1,43 @@
+package io.pnfsd.mds.cache;
+
+import io.pnfsd.mds.namespace.Clearance;
+import io.pnfsd.nfs.wire.Status;
+import java.util.concurrent.Semaphore;
+
+/** Leaves workers to the other volumes, should origins hang. */
+final class Admissions {
+    private final Semaphore all;
+
+    /** Below the limit for all, so that one origin cannot stop the other caches. */
+    private final int mostForOne;
+
+    /** All caches together get half of the MDS's workers. */
+    Admissions(int workers) {
+        all = new Semaphore(Math.max(1, workers / 2));
+        mostForOne = Math.max(1, workers * 5 / 16);
+    }
+
+    /** The way into one cache. */
+    final class Gate {
+        private final Semaphore own = new Semaphore(mostForOne);
+
+        /** Lets an operation in, until the result is closed. Throws DELAY while too many are at work. */
+        Clearance admit() {
+            if (!own.tryAcquire()) {
+                throw Status.DELAY.error();
+            }
+            if (!all.tryAcquire()) {
+                own.release();
+                throw Status.DELAY.error();
+            }
+            return () -> {
+                all.release();
+                own.release();
+            };
+        }
+    }
+
+    Gate newGate() {
+        return new Gate();
+    }
+}

@@ -1,0 +1,149 @@
+package io.pnfsd.mds.cache;
+
+import io.pnfsd.cluster.node.Timing;
+import io.pnfsd.cluster.source.Source;
+import io.pnfsd.cluster.source.SourceLink;
+import io.pnfsd.cluster.text.Printable;
+import io.pnfsd.mds.restore.Connections;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nrv.client.NrvClient;
+import io.pnfsd.nrv.store.NrvException;
+import io.pnfsd.nrv.store.NrvStatus;
+import java.io.IOException;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Function;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Makes calls on a cache's origin, and waits for them. A refusal is thrown as its NFS status. An outage unwinds the
+ * operation ({@link Blocking.Suspended}), which then waits as it would for any backing store.
+ */
+final class OriginLink implements AutoCloseable {
+    /** A client, and what its calls have said of the origin. */
+    record Line(NrvClient client, SourceLink link) {
+        static Line to(CachePlans.Plan plan, Connections connections) throws IOException {
+            Source source = plan.source();
+            NrvClient client = NrvClient.toLive(
+                    connections.loops(),
+                    source.url(),
+                    connections.secret().unseal(source.sealedKey()),
+                    plan.writable());
+            return new Line(client, new SourceLink(source, client, Timing.SYSTEM));
+        }
+    }
+
+    private static final Logger LOG = LoggerFactory.getLogger(OriginLink.class);
+
+    private final AtomicReference<String> lastFailure = new AtomicReference<>("");
+    private volatile Line line;
+    private volatile boolean hasWaiters;
+
+    OriginLink(Line line) {
+        this.line = line;
+    }
+
+    SourceLink link() {
+        return line.link();
+    }
+
+    boolean isDown() {
+        return link().outage().isPresent();
+    }
+
+    void moveTo(Line newLine) {
+        Line old = line;
+        line = newLine;
+        old.link().close();
+    }
+
+    /** Starts a call, for {@link #await}. */
+    <T> CompletableFuture<T> send(Function<NrvClient, CompletableFuture<T>> call) {
+        Blocking.ahead();
+        Line current = line;
+        return current.link().call(store -> call.apply(current.client()));
+    }
+
+    /** For a call that may be made twice. */
+    <T> T ask(Function<NrvClient, CompletableFuture<T>> call) {
+        return await(send(call));
+    }
+
+    /** Like {@link #ask}, and empty if the origin refuses with {@code lack}. */
+    <T> Optional<T> find(Status lack, Function<NrvClient, CompletableFuture<T>> call) {
+        try {
+            return Optional.of(ask(call));
+        } catch (NfsException e) {
+            if (e.status() != lack) {
+                throw e;
+            }
+            return Optional.empty();
+        }
+    }
+
+    /** For a change that must not be made twice. If it is cut off, nobody knows whether it was made, and it fails. */
+    <T> T askOnce(Function<NrvClient, CompletableFuture<T>> call) {
+        try {
+            return Blocking.join(send(call));
+        } catch (IOException e) {
+            boolean cutOff = !(e instanceof NrvException refusal) || refusal.status() == NrvStatus.CANTSEND;
+            throw cutOff ? failed(e) : translate(e);
+        }
+    }
+
+    <T> T await(CompletableFuture<T> answer) {
+        try {
+            T result = Blocking.join(answer);
+            if (hasWaiters) {
+                hasWaiters = false;
+                var unused = link().hold(answer); // It ends the run of failures that counts towards the timeout.
+            }
+            return result;
+        } catch (IOException e) {
+            throw translate(e);
+        }
+    }
+
+    private RuntimeException translate(IOException failure) {
+        if (!(failure instanceof NrvException refusal) || refusal.isOutage()) {
+            hasWaiters = true;
+            return new Blocking.Suspended(link().hold(CompletableFuture.failedFuture(failure)));
+        }
+        return switch (refusal.error()) {
+            case NOT_FOUND -> Status.NOENT.error();
+            case DENIED -> Status.ACCESS.error();
+            case EXISTS -> Status.EXIST.error();
+            case NOT_DIRECTORY -> Status.NOTDIR.error();
+            case IS_DIRECTORY -> Status.ISDIR.error();
+            case INVALID -> Status.INVAL.error();
+            case NO_SPACE -> Status.NOSPC.error();
+            case READ_ONLY -> Status.ROFS.error();
+            case NAME_TOO_LONG -> Status.NAMETOOLONG.error();
+            case NOT_EMPTY -> Status.NOTEMPTY.error();
+            case STALE -> Status.STALE.error();
+            case NOT_SUPPORTED -> Status.NOTSUPP.error();
+            case NONE, IO, CHANGED, BUSY -> failed(failure);
+        };
+    }
+
+    /** Logs the cause, unless that is the last one again. */
+    NfsException failed(IOException cause) {
+        String reason = SourceLink.reasonOf(cause);
+        if (!reason.equals(lastFailure.getAndSet(reason))) {
+            LOG.error(
+                    "a call to the origin {} has failed: {}",
+                    Printable.of(link().source().url().toString()),
+                    reason);
+        }
+        return Status.IO.error();
+    }
+
+    @Override
+    public void close() {
+        link().close();
+    }
+}

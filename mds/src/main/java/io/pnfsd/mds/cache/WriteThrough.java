@@ -1,0 +1,371 @@
+package io.pnfsd.mds.cache;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.netty.buffer.ByteBuf;
+import io.pnfsd.mds.change.Changes;
+import io.pnfsd.mds.inode.Content;
+import io.pnfsd.mds.inode.Entry;
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.inode.Ownership;
+import io.pnfsd.mds.namespace.AttributeChange;
+import io.pnfsd.mds.namespace.ChangeInfo;
+import io.pnfsd.mds.namespace.Clearance;
+import io.pnfsd.mds.namespace.ExtendedAttributes;
+import io.pnfsd.mds.namespace.Namespace;
+import io.pnfsd.mds.namespace.NrvTerms;
+import io.pnfsd.mds.restore.Arrival;
+import io.pnfsd.mds.volume.Volume;
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.FileType;
+import io.pnfsd.nfs.wire.Name;
+import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.wire.WriteArguments;
+import io.pnfsd.nfs.wire.WriteResult;
+import io.pnfsd.nrv.store.FileKind;
+import io.pnfsd.nrv.store.Handle;
+import io.pnfsd.nrv.store.StoreChanges;
+import io.pnfsd.nrv.store.StoreChanges.Change;
+import io.pnfsd.nrv.store.StoreChanges.NewAttributes;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Function;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Makes each change at the origin, and then in the cache. The origin knows no callers, so permissions are checked here.
+ *
+ */
+record WriteThrough(
+        OriginLink origin,
+        Images images,
+        FileLocks locks,
+        CachedFiles files,
+        CachedNames names,
+        CachedData data,
+        Caches.Context context)
+        implements Changes {
+    private static final int TO_CHANGE_NAMES = Ownership.WRITE | Ownership.EXECUTE;
+
+    private Inodes inodes() {
+        return images.inodes();
+    }
+
+    private Handle handleOf(FileId file) {
+        return images.ties().get(file).handle();
+    }
+
+    /** Runs a change under its files' locks. If it fails, it may yet have been made, so they are checked at their next use. */
+    @CanIgnoreReturnValue
+    private <T> T changing(Supplier<T> change, FileId... subjects) {
+        try (var unused = locks.hold(subjects)) {
+            try {
+                return change.get();
+            } catch (RuntimeException e) {
+                Arrays.stream(subjects).forEach(files::expire);
+                throw e;
+            }
+        }
+    }
+
+    /** Asking the origin first also makes a change wait while that is down, rather than be cut off. */
+    private Optional<FileId> search(FileId directory, Name name, Credential who) {
+        files.refresh(directory);
+        Inode parent = inodes().get(directory);
+        parent.directory();
+        parent.require(who, Ownership.EXECUTE);
+        return names.verify(directory, name);
+    }
+
+    /** The entry that {@link #search} has found, unless another change has come between. */
+    private Optional<Entry> stillNames(FileId directory, Name name, Optional<FileId> file) {
+        Optional<Entry> entry = inodes().entry(directory, name);
+        if (!entry.map(Entry::file).equals(file)) {
+            throw Status.DELAY.error();
+        }
+        return entry;
+    }
+
+    @Override
+    public Namespace.Created create(
+            FileId directory, Name name, Content content, AttributeChange attributes, Credential who) {
+        Optional<FileId> taken = search(directory, name, who);
+        if (taken.isPresent()) {
+            return new Namespace.Created(inodes().get(taken.get()), false, ChangeInfo.none(inodes().get(directory)));
+        }
+        return changing(() -> make(directory, name, content, attributes, who), directory);
+    }
+
+    private Namespace.Created make(
+            FileId directory, Name name, Content content, AttributeChange attributes, Credential who) {
+        Inode parent = inodes().get(directory);
+        parent.require(who, TO_CHANGE_NAMES);
+        Inode draft = context.namespace()
+                .newInode(inodes().newId(parent.id().volume()), parent, content, attributes, who, inodes().now());
+        Handle at = handleOf(directory);
+        StoreChanges.NewFile wanted = describe(draft, attributes);
+        StoreChanges.Created made;
+        try {
+            made = origin.askOnce(client -> client.create(at, name.bytes(), wanted));
+        } catch (NfsException e) {
+            throw e.status() == Status.EXIST ? Status.DELAY.error() : e; // The next search finds it.
+        }
+        var arrival = new Arrival(made.file(), wanted.target(), List.of(), 0, false);
+        long verifier = content instanceof Content.Regular regular ? regular.createVerifier() : 0;
+        Map<FileId, ChangeInfo> changed = files.absorb(
+                Map.of(directory, made.directory()),
+                null,
+                List.of(images.ties().lockOf(made.file().handle())),
+                transaction -> names.put(
+                        transaction, directory, name, names.adopt(transaction, directory, arrival, verifier)));
+        Inode file = inodes().get(inodes().entry(directory, name).orElseThrow().file());
+        return new Namespace.Created(file, true, requireNonNull(changed.get(directory)));
+    }
+
+    private static StoreChanges.NewFile describe(Inode draft, AttributeChange asked) {
+        Content.Special device = draft.content() instanceof Content.Special special ? special : null;
+        return new StoreChanges.NewFile(
+                NrvTerms.kindOf(draft.type()),
+                device == null ? 0 : device.major(),
+                device == null ? 0 : device.minor(),
+                draft.content() instanceof Content.Symlink link ? link.target() : new byte[0],
+                new NewAttributes(
+                        draft.type() == FileType.REGULAR && draft.size() > 0 ? draft.size() : null,
+                        draft.ownership().mode(),
+                        draft.ownership().uid(),
+                        draft.ownership().gid(),
+                        asked.accessed() == null ? null : draft.stamps().accessed(),
+                        asked.modified() == null ? null : draft.stamps().modified()));
+    }
+
+    @Override
+    public ChangeInfo link(FileId file, FileId directory, Name name, Credential who) {
+        if (inodes().get(file).isDirectory()) {
+            throw Status.ISDIR.error();
+        }
+        if (search(directory, name, who).isPresent()) {
+            throw Status.EXIST.error();
+        }
+        return changing(
+                () -> {
+                    inodes().get(directory).require(who, TO_CHANGE_NAMES);
+                    Handle linked = handleOf(file);
+                    Handle at = handleOf(directory);
+                    StoreChanges.Relinked done = origin.askOnce(client -> client.link(linked, at, name.bytes()));
+                    return requireNonNull(files.absorb(
+                                    Map.of(file, done.file(), directory, done.directory()),
+                                    null,
+                                    List.of(),
+                                    transaction -> names.put(transaction, directory, name, file))
+                            .get(directory));
+                },
+                file,
+                directory);
+    }
+
+    @Override
+    public ChangeInfo remove(FileId directory, Name name, Credential who, Function<Inode, Clearance> clear) {
+        FileId file = search(directory, name, who).orElseThrow(Status.NOENT::error);
+        clear.apply(inodes().get(file)).close(); // It has nothing to recall, but may object.
+        return changing(
+                () -> {
+                    Entry entry = stillNames(directory, name, Optional.of(file)).orElseThrow();
+                    checkMayUnlink(directory, file, who);
+                    Handle at = handleOf(directory);
+                    StoreChanges.Relinked done = origin.askOnce(client -> client.remove(at, name.bytes()));
+                    Map<FileId, Change> changes = new HashMap<>(Map.of(directory, done.directory()));
+                    noteUnlinked(file, done.file(), changes);
+                    return requireNonNull(files.absorb(
+                                    changes,
+                                    null,
+                                    List.of(),
+                                    transaction -> names.remove(transaction, directory, entry))
+                            .get(directory));
+                },
+                directory,
+                file);
+    }
+
+    private void checkMayUnlink(FileId directory, FileId file, Credential who) {
+        Inode parent = inodes().get(directory);
+        parent.require(who, TO_CHANGE_NAMES);
+        if (parent.ownership().guards(inodes().get(file).ownership(), who)) {
+            throw Status.PERM.error();
+        }
+    }
+
+    /** Whether a change is to the file that we took it to be for. Somebody else may have given the name to another. */
+    private boolean concerns(FileId file, Change change) {
+        boolean same = images.ties().fileOf(change.file()).equals(Optional.of(file));
+        if (!same) {
+            files.expire(file);
+        }
+        return same;
+    }
+
+    private void noteUnlinked(FileId file, @Nullable Change change, Map<FileId, Change> changes) {
+        if (change != null && concerns(file, change)) {
+            if (change.after().links() == 0 || change.before().kind() == FileKind.DIRECTORY) {
+                files.forget(file);
+            } else {
+                changes.put(file, change);
+            }
+        }
+    }
+
+    @Override
+    public Namespace.Renamed rename(
+            FileId from, Name oldName, FileId to, Name newName, Credential who, Function<Inode, Clearance> clear) {
+        Optional<FileId> target = search(to, newName, who);
+        FileId file = search(from, oldName, who).orElseThrow(Status.NOENT::error);
+        if (target.equals(Optional.of(file))) {
+            return new Namespace.Renamed(ChangeInfo.none(inodes().get(from)), ChangeInfo.none(inodes().get(to)));
+        }
+        return changing(
+                () -> {
+                    Entry source = stillNames(from, oldName, Optional.of(file)).orElseThrow();
+                    return move(
+                            from,
+                            source,
+                            to,
+                            newName,
+                            stillNames(to, newName, target).map(Entry::file),
+                            who);
+                },
+                from,
+                to,
+                file,
+                target.orElse(file));
+    }
+
+    private Namespace.Renamed move(
+            FileId from, Entry source, FileId to, Name newName, Optional<FileId> target, Credential who) {
+        Inode file = inodes().get(source.file());
+        checkMayUnlink(from, file.id(), who);
+        inodes().get(to).require(who, TO_CHANGE_NAMES);
+        if (file.isDirectory() && !from.equals(to)) {
+            file.require(who, Ownership.WRITE); // Its ".." changes.
+        }
+        if (target.isPresent()) {
+            checkMayUnlink(to, target.get(), who);
+            if (inodes().get(target.get()).isDirectory() != file.isDirectory()) {
+                throw Status.EXIST.error(); // RFC 5661, section 18.26.3.
+            }
+        }
+        Handle oldPlace = handleOf(from);
+        Handle newPlace = handleOf(to);
+        StoreChanges.Renamed done =
+                origin.askOnce(client -> client.rename(oldPlace, source.name().bytes(), newPlace, newName.bytes()));
+        Map<FileId, Change> changes = new HashMap<>(Map.of(to, done.to()));
+        changes.put(from, done.from());
+        if (concerns(file.id(), done.moved())) {
+            changes.put(file.id(), done.moved());
+        }
+        target.ifPresent(replaced -> noteUnlinked(replaced, done.replaced(), changes));
+        Map<FileId, ChangeInfo> changed = files.absorb(changes, null, List.of(), transaction -> {
+            names.put(transaction, to, newName, file.id());
+            names.remove(transaction, from, source);
+        });
+        names.setParent(file.id(), to);
+        return new Namespace.Renamed(requireNonNull(changed.get(from)), requireNonNull(changed.get(to)));
+    }
+
+    @Override
+    public ChangeInfo setAttributes(
+            Volume volume, FileId file, AttributeChange change, Credential who, @Nullable Client client) {
+        Map<FileId, ChangeInfo> changed = changing(
+                () -> {
+                    Inode before = inodes().get(file);
+                    change.check(before, who);
+                    Inode after = change.applyTo(before, who, inodes().now());
+                    boolean setsMode = change.mode() != null
+                            || (after.ownership().mode() != before.ownership().mode());
+                    if (!after.ownership().equals(before.ownership())
+                            && context.data().layouts().areHeldByOthers(file, client)) {
+                        data.drop(List.of(file)); // The new permissions might not have given them their handles.
+                    }
+                    return set(
+                            file,
+                            new NewAttributes(
+                                    change.size(),
+                                    setsMode ? after.ownership().mode() : null,
+                                    change.uid(),
+                                    change.gid(),
+                                    change.accessed() == null
+                                            ? null
+                                            : after.stamps().accessed(),
+                                    change.modified() == null
+                                            ? null
+                                            : after.stamps().modified()));
+                },
+                file);
+        return requireNonNull(changed.get(file));
+    }
+
+    @CanIgnoreReturnValue
+    private Map<FileId, ChangeInfo> set(FileId file, NewAttributes wanted) {
+        Handle handle = handleOf(file);
+        Change done = origin.ask(client -> client.setAttributes(handle, wanted));
+        Long size = wanted.size();
+        return files.absorb(
+                Map.of(file, done),
+                size == null ? null : new CachedData.Effect(size, 0, 0),
+                List.of(),
+                transaction -> {});
+    }
+
+    @Override
+    public ChangeInfo setExtendedAttribute(
+            FileId file,
+            byte[] name,
+            byte @Nullable [] value,
+            ExtendedAttributes.Precondition precondition,
+            Credential who) {
+        return changing(
+                () -> {
+                    files.verify(file);
+                    context.extendedAttributes().check(inodes().get(file), name, value != null, precondition, who);
+                    Handle handle = handleOf(file);
+                    Change done = origin.askOnce(
+                            client -> client.setExtendedAttribute(handle, NrvTerms.qualified(name), value));
+                    return requireNonNull(files.absorb(
+                                    Map.of(file, done),
+                                    null,
+                                    List.of(),
+                                    transaction -> Images.setExtendedAttribute(transaction, file, name, value))
+                            .get(file));
+                },
+                file);
+    }
+
+    /** Every write is stable, so the verifier is never needed. It is that of COMMIT all the same. */
+    @Override
+    public WriteResult write(Volume volume, Inode inode, WriteArguments write, Credential who, long writer) {
+        int count = write.data().readableBytes();
+        if (count > 0) {
+            changing(() -> write(inode.id(), write.offset(), write.data(), who), inode.id());
+        }
+        return new WriteResult(count, true, context.data().proxy().commit(volume, inode.id()));
+    }
+
+    private Map<FileId, ChangeInfo> write(FileId file, long offset, ByteBuf bytes, Credential who) {
+        Ownership ownership = inodes().get(file).ownership();
+        if (!ownership.afterWriteBy(who).equals(ownership)) {
+            set(file, new NewAttributes(null, ownership.afterWriteBy(who).mode(), null, null, null, null));
+        }
+        long end = offset + bytes.readableBytes();
+        Handle handle = handleOf(file);
+        Change done = origin.ask(client -> client.write(handle, offset, bytes));
+        var effect = new CachedData.Effect(Math.max(inodes().get(file).size(), end), offset, end);
+        return files.absorb(Map.of(file, done), effect, List.of(), transaction -> {});
+    }
+}

@@ -1,0 +1,163 @@
+package io.pnfsd.mds.data;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.collect.Lists;
+import io.pnfsd.cluster.control.Finding;
+import io.pnfsd.mds.inode.Copy;
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.inode.Replica;
+import io.pnfsd.mds.inode.Storage;
+import io.pnfsd.mds.pool.Link;
+import io.pnfsd.mds.pool.Pool;
+import io.pnfsd.nfs.list.Few;
+import io.pnfsd.nfs.wire.DataFileId;
+import io.pnfsd.nfs.wire.FileId;
+import java.util.Collections;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.function.BiPredicate;
+import java.util.function.Predicate;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Lets files go on without the replicas that are out of service or have failed. */
+public final class Failover {
+    private static final Logger LOG = LoggerFactory.getLogger(Failover.class);
+    private static final int BATCH = 256;
+
+    private final Inodes inodes;
+    private final Intents intents;
+    private final Pool pool;
+    private final Inspector inspector;
+    private final Reshaper reshaper;
+    private Set<Integer> out = Set.of();
+
+    Failover(Inspector inspector, Reshaper reshaper) {
+        this.inodes = inspector.inodes();
+        this.intents = inspector.intents();
+        this.pool = inspector.pool();
+        this.inspector = inspector;
+        this.reshaper = reshaper;
+    }
+
+    /** Marks the replicas that are out of service as stale, in each column where another can carry on. */
+    public void exclude(List<FileId> files) {
+        List<Inode> affected = Few.filter(
+                inodes.findPlaced(files), inode -> canFailOver(requireNonNull(inode.storage()), Link::awaitService));
+        standDown(affected, (file, copy) -> false);
+    }
+
+    private boolean canFailOver(Storage storage, Predicate<Link> inService) {
+        return storage.isMirrored()
+                && storage.columns().stream()
+                        .anyMatch(column -> storage.serving(column).stream()
+                                        .map(copy -> inService.test(pool.link(copy.server())))
+                                        .distinct()
+                                        .count()
+                                > 1);
+    }
+
+    /**
+     * The others are asked first. Two DSs that fail together are noticed one after the other, and the first would be
+     * marked stale for the sake of one that is no better.
+     */
+    private void standDown(List<Inode> files, BiPredicate<FileId, Copy> hasFailed) {
+        if (files.isEmpty()) {
+            return;
+        }
+        // A copy that is being moved reports damage as its successor reads it. Taken for broken, it would never be let
+        // go.
+        Map<FileId, Map<Replica, Finding>> findings = inspector.ask(
+                files,
+                false,
+                (file, copy) -> copy.serves()
+                        || (copy.role() == Copy.Role.LEAVING
+                                && copy.health() != Copy.Health.BROKEN
+                                && hasFailed.test(file, copy)));
+        reshaper.apply(files.stream().map(Inode::id).toList(), draft -> {
+            FileId file = draft.before().id();
+            Map<Replica, Finding> found = requireNonNull(findings.get(file));
+            Predicate<Copy> isWell = copy -> found.containsKey(copy.replica())
+                    && found.get(copy.replica()).trouble() != Finding.Trouble.BROKEN
+                    && !hasFailed.test(file, copy)
+                    && pool.link(copy.server()).isInService();
+            for (Copy copy : draft.storage().copies()) {
+                List<Copy> others = draft.storage().serving(copy.column()).stream()
+                        .filter(isWell)
+                        .toList();
+                if (hasFailed.test(file, copy)) {
+                    giveUp(draft, copy, others, found.get(copy.replica()));
+                } else if (copy.serves()
+                        && !others.isEmpty()
+                        && !pool.link(copy.server()).isInService()) {
+                    draft.standDown(copy, Copy.Role.STALE);
+                }
+            }
+            if (draft.outdatesLayouts() && draft.storage().hasIntent()) {
+                intents.doubt(file);
+                draft.storage().serving().forEach(draft::fence);
+            }
+        });
+    }
+
+    /** The last full copy goes on serving, with what it has. */
+    private void giveUp(Reshaping draft, Copy copy, List<Copy> others, @Nullable Finding finding) {
+        Finding.Trouble trouble = finding == null ? Finding.Trouble.NONE : finding.trouble();
+        if (trouble == Finding.Trouble.DAMAGED) {
+            // The rest of it may be all that can heal its mirrors. The end of a fill judges that copy by itself.
+            draft.note(draft.storage().with(copy.isFilling() ? copy : copy.with(Copy.Health.DAMAGED)));
+            return;
+        }
+        if (copy.isFilling()) {
+            pool.link(copy.server()).failedAsTarget();
+        }
+        if (!copy.serves() || others.stream().anyMatch(other -> other.isFull() || copy.isFilling())) {
+            draft.standDown(copy.with(Copy.Health.BROKEN), Copy.Role.LEAVING);
+        } else if (trouble == Finding.Trouble.BROKEN || copy.isFilling()) {
+            draft.note(draft.storage().with(copy.with(Copy.Health.BROKEN)));
+        }
+    }
+
+    /** Takes data files of one DS out of use, as they are missing or their disk has failed them. */
+    public void dismiss(Link link, List<DataFileId> dataFiles) {
+        for (List<DataFileId> batch : Lists.partition(dataFiles, BATCH)) {
+            Set<DataFileId> failed = Set.copyOf(batch);
+            LOG.warn(
+                    "data server {} cannot use {} of its data files, the first of them for inode {}; 'pnfsd fsck' shows any that have no other copy",
+                    link.name(),
+                    failed.size(),
+                    batch.get(0).file().number());
+            standDown(
+                    inodes.findPlaced(
+                            batch.stream().map(DataFileId::file).distinct().toList()),
+                    (file, copy) -> copy.server() == link.number() && failed.contains(copy.dataFile(file)));
+        }
+    }
+
+    /** The background step. A client never times out on a DS that is frozen, so only a recall frees it. */
+    public void watch() {
+        Set<Integer> nowOut = pool.all().stream()
+                .filter(link -> !link.isInService() && (out.contains(link.number()) || !link.isStarting()))
+                .map(Link::number)
+                .collect(Collectors.toSet());
+        // One that comes back can give a file a way round another.
+        if (!nowOut.equals(out) && !nowOut.isEmpty()) {
+            for (FileId file : reshaper.recalls().layouts().files()) {
+                if (inodes.storageBehind(file)
+                        .filter(storage -> !Collections.disjoint(storage.servers(), nowOut)
+                                && canFailOver(storage, Link::isInService))
+                        .isPresent()) {
+                    reshaper.recalls().recall(file, true);
+                }
+            }
+        }
+        out = nowOut;
+        reshaper.recalls().resend();
+        pool.all().forEach(link -> dismiss(link, link.takeFaults()));
+    }
+}

@@ -1,0 +1,267 @@
+package io.pnfsd.mds.data;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.hash.Hashing;
+import io.pnfsd.cluster.store.Store;
+import io.pnfsd.layout.DataHandle;
+import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.inode.Storage;
+import io.pnfsd.mds.inode.Transaction;
+import io.pnfsd.mds.store.Keys;
+import io.pnfsd.nfs.list.Few;
+import io.pnfsd.nfs.wire.FileId;
+import java.net.InetSocketAddress;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.LongSupplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The files that may be being written. Each has a write intent in the store, from before its first writable handle
+ * goes out until its writers have been fenced. This is the part of an intent that is in memory.
+ */
+public final class Intents {
+    /** But for its doubts, its fields change only under its inode's lock. */
+    static final class Intent {
+        final long since;
+
+        /** Whether handles of the inode's present epoch may be given out. False once a fence may be on its way. */
+        volatile boolean open;
+
+        /** It came with its file, and nobody has been let write yet. So the DSs have nothing to tell. */
+        volatile boolean unused;
+
+        /** The highest change attribute that a client may have seen. */
+        volatile long shownChange;
+
+        /** It is not ended before this time, in case the file is opened again. */
+        volatile long keepUntilNanos;
+
+        /** The count of reconnections when the file was last looked at. */
+        volatile long seenReconnections;
+
+        /** It is from before the restart, and no writer has been given a new epoch. */
+        volatile boolean inherited;
+
+        /** A write may have reached only some mirrors, or two may have reached them in different orders. */
+        volatile boolean doubtful;
+
+        /** A write with a handle below this epoch may still be on its way, though its sender has given it up. */
+        volatile long stragglersBelow;
+
+        /** The one client that has been let write, or {@link DataHandle#MDS}. */
+        long writer = DataHandle.MDS;
+
+        /** Whether an NFS client has been let write. */
+        volatile boolean hadClients;
+
+        Intent(long since, long keepUntilNanos) {
+            this.since = since;
+            this.keepUntilNanos = keepUntilNanos;
+        }
+    }
+
+    /** In place of a client's id, for the writes that come by NRV. They take turns, so they count as one writer. */
+    public static final long CACHES = -1;
+
+    /** In place of a client's id, for the NFSv3 writes of one connection. Several clients may share an address. */
+    public static long writerAt(InetSocketAddress from) {
+        return Hashing.farmHashFingerprint64()
+                                .newHasher()
+                                .putBytes(from.getAddress().getAddress())
+                                .putInt(from.getPort())
+                                .hash()
+                                .asLong()
+                        << 1
+                | Long.MIN_VALUE;
+    }
+
+    private static final Duration LINGER = Duration.ofSeconds(1);
+
+    private final Inodes inodes;
+    private final LongSupplier nanoTime;
+    private final Map<FileId, Intent> live = new ConcurrentHashMap<>();
+
+    private final AtomicLong reconnections = new AtomicLong();
+    private final AtomicLong troubles = new AtomicLong();
+    private final Set<FileId> abandoned = ConcurrentHashMap.newKeySet();
+
+    /** The intents from before a restart are kept for one lease, as their clients go on writing until they notice. */
+    public Intents(Store store, Inodes inodes, LongSupplier nanoTime, Duration lease) {
+        this.inodes = inodes;
+        this.nanoTime = nanoTime;
+        store.forEach(Keys.INTENTS, (key, value) -> {
+            Intent intent = new Intent(value.getLong(), nanoTime.getAsLong() + lease.toNanos());
+            intent.seenReconnections = -1;
+            intent.inherited = true;
+            intent.hadClients = true;
+            FileId file = FileId.decode(key);
+            live.put(file, intent);
+            abandon(file);
+        });
+    }
+
+    /** The files that clients from before the restart may still have writable handles for. */
+    public List<FileId> inherited() {
+        return live.keySet().stream().filter(this::isInherited).toList();
+    }
+
+    private boolean isInherited(FileId file) {
+        Intent intent = live.get(file);
+        return intent != null && intent.inherited;
+    }
+
+    /** A DS that restarted may have kept a write and lost all trace of it, so every open intent counts as written. */
+    public void dataServerReconnected() {
+        reconnections.incrementAndGet();
+    }
+
+    /** Whether a write may have gone unreported since this was last asked. */
+    boolean takeReconnection(Intent intent) {
+        long before = intent.seenReconnections;
+        intent.seenReconnections = reconnections.get();
+        if (before != intent.seenReconnections) {
+            intent.doubtful = true;
+        }
+        return before != intent.seenReconnections;
+    }
+
+    /** Has the file's mirrors compared once nobody writes it. */
+    void doubt(FileId file) {
+        Intent intent = live.get(file);
+        if (intent != null) {
+            intent.doubtful = true;
+        }
+    }
+
+    /** Like {@link #doubt}, for writes that got no answer. They must not land on top of what is written next. */
+    void expectStragglers(FileId file) {
+        Intent intent = live.get(file);
+        if (intent != null) {
+            intent.doubtful = true;
+            intent.stragglersBelow = inodes.tick();
+        }
+    }
+
+    /** Whether handles that nobody answers for any more are still good. */
+    boolean needsFence(FileId file, Storage storage) {
+        Intent intent = live.get(file);
+        return intent != null
+                && (intent.inherited || Few.any(storage.serving(), copy -> copy.resetEpoch() < intent.stragglersBelow));
+    }
+
+    /** Like {@link #doubt}, for a writer that will not come back to finish. Other writers are not waited for. */
+    void abandon(FileId file) {
+        doubt(file);
+        abandoned.add(file);
+    }
+
+    /** Whoever removes a file from this set sees to it that its mirrors are compared. */
+    public Set<FileId> abandoned() {
+        return abandoned;
+    }
+
+    /** A DS has told of a write or a sync that failed. */
+    void mayHaveLostWrites(FileId file) {
+        doubt(file);
+        troubles.incrementAndGet();
+    }
+
+    /** Rises before any intent ends under which unstable data may have been lost. */
+    long possibleLosses() {
+        return reconnections.get() + troubles.get();
+    }
+
+    /** The file has been cut to nothing, so no earlier write counts. */
+    void absolve(FileId file) {
+        Intent intent = live.get(file);
+        if (intent != null) {
+            intent.doubtful = false;
+            intent.writer = DataHandle.MDS;
+        }
+    }
+
+    /** No writable handle below this epoch is valid, or ever will be. */
+    public synchronized long writersFloor() {
+        return live.values().stream().mapToLong(intent -> intent.since).min().orElseGet(inodes::tick);
+    }
+
+    /** Returns storage whose epoch writers may use. If it is not {@code storage}, the caller must commit it. */
+    Storage open(Transaction transaction, FileId file, Storage storage, long writer) {
+        Intent known = live.get(file);
+        Intent intent = known != null ? known : register(file);
+        keep(intent);
+        intent.unused = false;
+        if (writer != DataHandle.MDS) {
+            if (intent.writer != DataHandle.MDS && intent.writer != writer) {
+                intent.doubtful = true;
+            }
+            intent.writer = writer;
+            if (writer != CACHES) {
+                intent.hadClients = true;
+            }
+        }
+        if (intent.open) {
+            return storage;
+        }
+        Storage writable = storage.writableAt(inodes.tick());
+        transaction.batch().put(Keys.intent(file), out -> out.putLong(intent.since));
+        transaction.afterCommit(() -> {
+            intent.open = true;
+            intent.inherited = false;
+        });
+        return writable;
+    }
+
+    /** Like {@link #open}, for a file that is being made. */
+    Storage openAhead(Transaction transaction, FileId file, Storage storage) {
+        Storage writable = open(transaction, file, storage, DataHandle.MDS);
+        requireNonNull(live.get(file)).unused = true;
+        return writable;
+    }
+
+    boolean isUnused(FileId file) {
+        Intent intent = live.get(file);
+        return intent != null && intent.unused;
+    }
+
+    private synchronized Intent register(FileId file) {
+        Intent intent = new Intent(inodes.tick(), 0);
+        intent.seenReconnections = reconnections.get();
+        live.put(file, intent);
+        return intent;
+    }
+
+    void end(Transaction transaction, FileId file) {
+        transaction.batch().delete(Keys.intent(file));
+        transaction.afterCommit(() -> live.remove(file));
+    }
+
+    void keep(Intent intent) {
+        intent.keepUntilNanos = nanoTime.getAsLong() + LINGER.toNanos();
+    }
+
+    boolean hasLingered(Intent intent) {
+        return nanoTime.getAsLong() - intent.keepUntilNanos >= 0;
+    }
+
+    @Nullable
+    Intent of(FileId file) {
+        return live.get(file);
+    }
+
+    /** Whether an NFS client may be writing the file. It stays true until its writers have been fenced. */
+    public boolean hasHadClients(FileId file) {
+        Intent intent = live.get(file);
+        return intent != null && intent.hadClients;
+    }
+
+    public List<FileId> files() {
+        return List.copyOf(live.keySet());
+    }
+}

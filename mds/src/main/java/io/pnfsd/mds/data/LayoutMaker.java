@@ -1,0 +1,101 @@
+package io.pnfsd.mds.data;
+
+import io.pnfsd.layout.FilesLayout;
+import io.pnfsd.layout.FlexLayout;
+import io.pnfsd.layout.IoMode;
+import io.pnfsd.layout.LayoutType;
+import io.pnfsd.layout.Segment;
+import io.pnfsd.layout.Stripes;
+import io.pnfsd.mds.inode.Copy;
+import io.pnfsd.mds.pool.Link;
+import io.pnfsd.nfs.list.Few;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.Status;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.List;
+import java.util.UUID;
+
+/** Describes a file's placement as layout segments. */
+public record LayoutMaker(DataAccess access, Devices devices, LayoutErrors errors) {
+    /** The largest segment that holds {@code offset}. */
+    public Segment segment(Ticket ticket, Grants.Request request, long offset) {
+        LayoutType type = request.type();
+        Stripes stripes = ticket.storage().stripes();
+        if (type == LayoutType.FILES && ticket.storage().isMirrored()) {
+            throw Status.LAYOUTUNAVAILABLE.error();
+        }
+        if (ticket.mode() == IoMode.WRITE && ticket.isSetId()) {
+            throw Status.BADLAYOUT.error(); // A write must clear the set-id bits, so it has to pass the MDS.
+        }
+        if (type == LayoutType.FILES) {
+            return new Segment(0, Nfs.TO_END, ticket.mode(), striped(ticket, request.pass()));
+        }
+        FlexLayout body =
+                mirrored(ticket, stripes.columnAt(offset), request.client().id(), request.pass());
+        return stripes.width() == 1
+                ? new Segment(0, Nfs.TO_END, ticket.mode(), body)
+                : new Segment(offset - offset % stripes.unitBytes(), stripes.unitBytes(), ticket.mode(), body);
+    }
+
+    private FilesLayout striped(Ticket ticket, long pass) {
+        List<Copy> stripes = new ArrayList<>();
+        for (int column : ticket.storage().columns()) {
+            stripes.add(orThroughMds(access.usableCopies(ticket, column)).get(0));
+        }
+        // The device starts at the lowest server, so that every rotation of the same servers shares it.
+        int lowest = stripes.indexOf(Collections.min(stripes, Comparator.comparingInt(Copy::server)));
+        Collections.rotate(stripes, -lowest);
+        return new FilesLayout(
+                deviceOf(ticket, LayoutType.FILES, stripes),
+                ticket.storage().stripes().unitBytes(),
+                (stripes.size() - lowest) % stripes.size(),
+                Few.map(stripes, copy -> ticket.handle(link(copy), copy, pass)));
+    }
+
+    private FlexLayout mirrored(Ticket ticket, int column, long client, long pass) {
+        List<Copy> usable = access.usableCopies(ticket, column);
+        boolean writes = ticket.mode() == IoMode.WRITE;
+        // A flex client hides a full DS from the program. The MDS tells it, and still takes what needs no new space.
+        List<Copy> copies = orThroughMds(usable.stream()
+                .filter(copy -> !errors.isOutOfReach(client, link(copy))
+                        && !(writes && link(copy).isFull()))
+                .toList());
+        if (writes && copies.size() < usable.size()) {
+            throw Status.BADLAYOUT.error();
+        }
+        Copy preferred = preferred(ticket, copies, client);
+        return new FlexLayout(copies.stream()
+                .map(copy -> new FlexLayout.Mirror(
+                        deviceOf(ticket, LayoutType.FLEX, List.of(copy)),
+                        copy.equals(preferred) ? 2 : 1,
+                        ticket.handle(link(copy), copy, pass)))
+                .toList());
+    }
+
+    /** Spreads the readers over the best copies, unless those may differ. */
+    private static Copy preferred(Ticket ticket, List<Copy> copies, long client) {
+        Copy best = Collections.min(copies, DataAccess.FITNESS);
+        List<Copy> asGood = copies.stream()
+                .filter(copy -> DataAccess.FITNESS.compare(copy, best) == 0)
+                .toList();
+        return ticket.storage().unsettledSince() != 0 ? best : asGood.get(Math.floorMod(client, asGood.size()));
+    }
+
+    /** BADLAYOUT sends just this I/O through the MDS, which can still serve the columns whose DSs are up. */
+    private static List<Copy> orThroughMds(List<Copy> copies) {
+        if (copies.isEmpty()) {
+            throw Status.BADLAYOUT.error();
+        }
+        return copies;
+    }
+
+    private UUID deviceOf(Ticket ticket, LayoutType type, List<Copy> copies) {
+        return devices.idOf(type, Few.map(copies, this::link), ticket.storage().isMirrored());
+    }
+
+    private Link link(Copy copy) {
+        return access.pool().link(copy.server());
+    }
+}

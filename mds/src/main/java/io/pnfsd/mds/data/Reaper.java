@@ -1,0 +1,73 @@
+package io.pnfsd.mds.data;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.cluster.store.Store;
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.inode.Storage;
+import io.pnfsd.mds.inode.Transaction;
+import io.pnfsd.mds.state.StateTable;
+import io.pnfsd.mds.store.Keys;
+import io.pnfsd.nfs.wire.FileId;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.function.Function;
+import java.util.function.Predicate;
+
+/** Deletes the regular files that have lost their last name, once nobody has them open, and deleted volumes. */
+public record Reaper(Store store, Inodes inodes, Intents intents, StateTable states, Orders orders, Forks forks) {
+    private static final int BATCH = 256;
+    private static final Duration TURN = Duration.ofSeconds(5);
+
+    /** The background step. */
+    public void reap() {
+        deleteAll(Store.key(Keys.ORPHANS), Keys::orphan, file -> !states.isInUse(file));
+    }
+
+    /**
+     * Deletes inodes of a volume that clients can no longer enter, and returns true if there were none left. A request that
+     * entered before may add a file, but only to a directory that is still there.
+     */
+    public boolean erase(int volume) {
+        return deleteAll(Keys.inodes(volume), Keys::inode, file -> true) == 0;
+    }
+
+    /** Returns how many it found in a few seconds. Each key under {@code prefix} starts with a file. */
+    @CanIgnoreReturnValue
+    private long deleteAll(byte[] prefix, Function<FileId, byte[]> keyOf, Predicate<FileId> mayGo) {
+        long deadline = System.nanoTime() + TURN.toNanos();
+        byte[] from = prefix;
+        for (long found = 0; ; found += BATCH) {
+            List<FileId> files = new ArrayList<>();
+            store.scan(prefix, from, (key, value) -> {
+                Optional.of(FileId.decode(key)).filter(mayGo).ifPresent(files::add);
+                return files.size() < BATCH;
+            });
+            try (Transaction transaction = inodes.lock(files)) {
+                files.stream().filter(mayGo).forEach(file -> delete(transaction, file));
+                transaction.commit();
+            }
+            if (files.size() < BATCH || System.nanoTime() - deadline > 0) {
+                return found + files.size();
+            }
+            from = keyOf.apply(files.get(BATCH - 1));
+        }
+    }
+
+    private void delete(Transaction transaction, FileId file) {
+        transaction.batch().delete(Keys.orphan(file));
+        Optional<Inode> inode = inodes.find(file);
+        if (inode.isPresent() && forks.keepsItself(transaction, inode.get())) {
+            return;
+        }
+        Storage storage = inode.map(Inode::storage).orElse(null);
+        if (storage != null) {
+            orders.delete(transaction, file, storage);
+
+            intents.end(transaction, file);
+        }
+        transaction.delete(file);
+    }
+}

@@ -1,0 +1,162 @@
+package io.pnfsd.mds.exports;
+
+import com.google.common.base.Splitter;
+import io.pnfsd.nfs.rpc.Credential;
+import java.io.IOException;
+import java.util.List;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/** The options of a Linux line's client. Of two that disagree, the later stands. */
+final class LinuxOptions {
+    /** These tune the kernel's server, and neither grant nor withhold anything here. */
+    private static final Set<String> WITHOUT_EFFECT = names("sync async subtree_check no_subtree_check wdelay no_wdelay"
+            + " hide nohide secure_locks insecure_locks auth_nlm no_auth_nlm acl no_acl nordirplus pnfs no_pnfs"
+            + " security_label mp mp= mountpoint mountpoint= replicas= reexport=");
+
+    private static final Set<String> WITH_EFFECT = names("rw ro root_squash no_root_squash all_squash no_all_squash"
+            + " secure insecure anonuid= anongid= sec= xprtsec= sign_fh refer= fsid= crossmnt nocrossmnt");
+
+    private boolean writable;
+    private boolean rootSquash = true;
+    private boolean allSquash;
+    private boolean secure = true;
+    private int anonUid = Credential.NOBODY.uid();
+    private int anonGid = Credential.NOBODY.gid();
+    private boolean root;
+    private boolean crossing;
+
+    /** Whether AUTH_NONE is the only flavor left to the client. */
+    private boolean anonymous;
+
+    // Each is an option that pnfsd cannot honour.
+    private @Nullable String flavors;
+    private @Nullable String transports;
+    private @Nullable String other;
+
+    static boolean has(String option) {
+        return WITH_EFFECT.contains(nameOf(option)) || WITHOUT_EFFECT.contains(nameOf(option));
+    }
+
+    /** A copy of these, changed by a list such as {@code rw,sync}. */
+    LinuxOptions with(String list, Word source) throws IOException {
+        LinuxOptions next = copy();
+        List<String> options = Splitter.on(',').omitEmptyStrings().splitToList(list);
+        next.chooseFlavor(options, source);
+        boolean forUs = true;
+        boolean oursWasNamed = false;
+        for (String option : options) {
+            if (option.startsWith("sec=")) {
+                forUs = next.anonymous
+                        ? Protection.allowsNone(valueOf(option), source)
+                        : Protection.allowsSys(valueOf(option), source);
+                oursWasNamed |= forUs;
+            } else if (forUs || !concernsOnlyOtherFlavors(option, oursWasNamed)) {
+                next.apply(option, source);
+            }
+        }
+        return next;
+    }
+
+    /** Null, with a warning, if the client can get nothing. */
+    @Nullable
+    Grant grant(Word source, Warnings warnings) {
+        String unmet = flavors != null ? flavors : transports != null ? transports : other;
+        if (unmet != null) {
+            warnings.add(
+                    source,
+                    unmet.startsWith("refer=")
+                            ? "pnfsd has no referrals, so these clients get no access; mount the other server instead"
+                            : Protection.refusal(unmet));
+            return null;
+        }
+        Squash squash = allSquash || anonymous ? Squash.ALL : rootSquash ? Squash.ROOT : Squash.NONE;
+        return new Grant(writable, squash, new Credential(anonUid, anonGid, List.of()), secure);
+    }
+
+    Line.Role role() {
+        return root ? Line.Role.ROOT : crossing ? Line.Role.CROSSING : Line.Role.PLAIN;
+    }
+
+    private void chooseFlavor(List<String> options, Word source) throws IOException {
+        List<String> lists = options.stream()
+                .filter(option -> option.startsWith("sec="))
+                .map(LinuxOptions::valueOf)
+                .toList();
+        if (!lists.isEmpty()) {
+            String all = String.join(":", lists);
+            boolean sys = Protection.allowsSys(all, source);
+            anonymous = !sys && Protection.allowsNone(all, source);
+            flavors = sys || anonymous ? null : "sec=" + all;
+        }
+    }
+
+    /**
+     * For an option after a {@code sec=} that is not ours. The manual keeps these to those flavors, while exportfs
+     * hands them on to flavors that are named later. This takes the stricter of the two.
+     */
+    private static boolean concernsOnlyOtherFlavors(String option, boolean oursWasNamed) {
+        return switch (option) {
+            case "rw", "no_root_squash", "no_all_squash", "insecure" -> true;
+            case "ro", "root_squash", "all_squash" -> oursWasNamed;
+            default -> false;
+        };
+    }
+
+    private void apply(String option, Word source) throws IOException {
+        String value = valueOf(option);
+        switch (nameOf(option)) {
+            case "rw" -> writable = true;
+            case "ro" -> writable = false;
+            case "root_squash" -> rootSquash = true;
+            case "no_root_squash" -> rootSquash = false;
+            case "all_squash" -> allSquash = true;
+            case "no_all_squash" -> allSquash = false;
+            case "secure" -> secure = true;
+            case "insecure" -> secure = false;
+            case "anonuid=" -> anonUid = Accounts.id(value, source);
+            case "anongid=" -> anonGid = Accounts.id(value, source);
+            case "fsid=" -> root = value.equals("0") || value.equals("root");
+            case "crossmnt" -> crossing = true;
+            case "nocrossmnt" -> crossing = false;
+            case "xprtsec=" -> transports = Protection.allowsPlainText(value, source) ? null : option;
+            case "sign_fh", "refer=" -> other = option;
+            default -> {
+                if (!WITHOUT_EFFECT.contains(nameOf(option))) {
+                    throw source.error("unknown option '" + option + "'; correct it or take it out");
+                }
+            }
+        }
+    }
+
+    private LinuxOptions copy() {
+        LinuxOptions copy = new LinuxOptions();
+        copy.writable = writable;
+        copy.rootSquash = rootSquash;
+        copy.allSquash = allSquash;
+        copy.secure = secure;
+        copy.anonUid = anonUid;
+        copy.anonGid = anonGid;
+        copy.root = root;
+        copy.crossing = crossing;
+        copy.anonymous = anonymous;
+        copy.flavors = flavors;
+        copy.transports = transports;
+        copy.other = other;
+        return copy;
+    }
+
+    /** With its equals sign, if it has one. */
+    private static String nameOf(String option) {
+        int equals = option.indexOf('=');
+        return equals < 0 ? option : option.substring(0, equals + 1);
+    }
+
+    private static String valueOf(String option) {
+        return option.substring(nameOf(option).length());
+    }
+
+    private static Set<String> names(String words) {
+        return Set.copyOf(Splitter.on(' ').splitToList(words));
+    }
+}

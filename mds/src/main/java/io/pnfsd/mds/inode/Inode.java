@@ -1,0 +1,132 @@
+package io.pnfsd.mds.inode;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.cluster.source.Origin;
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.FileType;
+import io.pnfsd.nfs.wire.Status;
+import org.jspecify.annotations.Nullable;
+
+/** A file of any type. It never changes: a {@link Transaction} puts another in its place. */
+public record Inode(FileId id, Ownership ownership, int links, Stamps stamps, Content content) {
+    public static final int MAX_LINKS = Integer.MAX_VALUE;
+
+    /** The link count of a file that has no name and only keeps old bytes for snapshots. */
+    public static final int KEEPER = -1;
+
+    private static final int DIRECTORY_BYTES = 4096;
+
+    public FileType type() {
+        if (content instanceof Content.Special special) {
+            return special.type();
+        }
+        return content instanceof Content.Regular
+                ? FileType.REGULAR
+                : isDirectory() ? FileType.DIRECTORY : FileType.SYMLINK;
+    }
+
+    public boolean isDirectory() {
+        return content instanceof Content.Directory;
+    }
+
+    public long size() {
+        if (content instanceof Content.Regular regular) {
+            return regular.size();
+        }
+        return content instanceof Content.Symlink link ? link.target().length : isDirectory() ? DIRECTORY_BYTES : 0;
+    }
+
+    public long usedBytes() {
+        return content instanceof Content.Regular regular ? regular.usedBytes() : 0;
+    }
+
+    /** The major number in the upper half, and the minor one in the lower. */
+    public long device() {
+        return content instanceof Content.Special special
+                ? (long) special.major() << Integer.SIZE | Integer.toUnsignedLong(special.minor())
+                : 0;
+    }
+
+    public @Nullable Storage storage() {
+        return content instanceof Content.Regular regular ? regular.storage() : null;
+    }
+
+    /** Where the rest of it is, if some of its blocks or names may be ABSENT. */
+    public @Nullable Origin origin() {
+        if (content instanceof Content.Directory directory) {
+            return directory.unread() == null ? null : directory.unread().origin();
+        }
+        return content instanceof Content.Regular regular ? regular.origin() : null;
+    }
+
+    /** Whether it is a regular file of a cache volume. */
+    public boolean isCached() {
+        Origin origin = origin();
+        return origin != null && origin.isCached();
+    }
+
+    /** Throws the status that an operation on directories gives for any other type. */
+    @CanIgnoreReturnValue
+    public Content.Directory directory() {
+        if (content instanceof Content.Directory directory) {
+            return directory;
+        }
+        throw Status.NOTDIR.error();
+    }
+
+    /** Throws the status that an operation on regular files gives for this type (RFC 5661, section 18.22.3). */
+    @CanIgnoreReturnValue
+    public Content.Regular regular() {
+        if (content instanceof Content.Regular regular) {
+            return regular;
+        }
+        throw (isDirectory() ? Status.ISDIR : content instanceof Content.Symlink ? Status.SYMLINK : Status.WRONG_TYPE)
+                .error();
+    }
+
+    public byte[] linkTarget() {
+        if (content instanceof Content.Symlink link) {
+            return link.target();
+        }
+        throw Status.WRONG_TYPE.error();
+    }
+
+    /** Whether {@code who} has all of {@code rights}, a sum of READ, WRITE and EXECUTE from {@link Ownership}. */
+    public boolean allows(Credential who, int rights) {
+        if (who.isRoot()) {
+            return (rights & Ownership.EXECUTE) == 0 || isDirectory() || ownership.has(Ownership.ANY_EXECUTE);
+        }
+        int shift = who.uid() == ownership.uid() ? 6 : who.inGroup(ownership.gid()) ? 3 : 0;
+        return (ownership.mode() >> shift & rights) == rights;
+    }
+
+    public void require(Credential who, int rights) {
+        if (!allows(who, rights)) {
+            throw Status.ACCESS.error();
+        }
+    }
+
+    public Inode with(Ownership newOwnership) {
+        return new Inode(id, newOwnership, links, stamps, content);
+    }
+
+    public Inode with(Stamps newStamps) {
+        return new Inode(id, ownership, links, newStamps, content);
+    }
+
+    public Inode with(Content newContent) {
+        return new Inode(id, ownership, links, stamps, newContent);
+    }
+
+    public Inode with(Storage newStorage) {
+        return with(regular().with(size(), newStorage));
+    }
+
+    public Inode plusLinks(int difference) {
+        if (difference > MAX_LINKS - links) {
+            throw Status.MLINK.error();
+        }
+        return new Inode(id, ownership, links + difference, stamps, content);
+    }
+}

@@ -1,0 +1,238 @@
+package io.pnfsd.mds.inode;
+
+import static java.util.Objects.requireNonNull;
+
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.cluster.store.Batch;
+import io.pnfsd.cluster.store.Committer;
+import io.pnfsd.cluster.store.Counter;
+import io.pnfsd.cluster.store.Store;
+import io.pnfsd.mds.store.Keys;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.Name;
+import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrIn;
+import java.time.Clock;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.List;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The inodes and directory entries of all volumes. Reading takes no lock and, when the cache has the answer, does not
+ * wait. Changing takes a {@link Transaction}.
+ */
+public final class Inodes {
+    record EntryKey(FileId directory, Name name) {}
+
+    private static final long INODE_CACHE_BYTES = 64 << 20;
+    private static final long ENTRY_CACHE_COUNT = 100_000;
+
+    private static final byte[] FILES = Keys.counter("files");
+    private static final byte[] TICKS = Keys.counter("ticks");
+    private static final byte[] SERIALS = Keys.counter("serials");
+
+    final Store store;
+    final Committer committer;
+    final Cache<FileId, Optional<Inode>> inodes = Caffeine.newBuilder()
+            .executor(Runnable::run)
+            .maximumWeight(INODE_CACHE_BYTES)
+            .<FileId, Optional<Inode>>weigher(
+                    (id, inode) -> 500 + inode.map(Inodes::variableBytes).orElse(0))
+            .build();
+    final Cache<EntryKey, Optional<Entry>> entries = Caffeine.newBuilder()
+            .executor(Runnable::run)
+            .maximumSize(ENTRY_CACHE_COUNT)
+            .build();
+
+    private final InodeLocks locks = new InodeLocks();
+    private final Clock clock;
+    private final Counter numbers;
+    private final Counter ticks;
+    private final int firstSerial;
+    private final History history;
+    private final SnapshotViews snapshots;
+
+    public Inodes(Store store, Clock clock) {
+        this.store = store;
+        this.clock = clock;
+        committer = new Committer(store);
+        // Small blocks keep file numbers within 32 bits, which old programs need, over any number of restarts.
+        numbers = new Counter(store, FILES, 2, 1 << 12);
+        ticks = new Counter(store, TICKS, 1, 1L << 32);
+        firstSerial = store.get(SERIALS, XdrIn::getInt).orElse(0);
+        history = new History(store, now());
+        snapshots = new SnapshotViews(history, new PastValues(store));
+    }
+
+    /** Has the counters go on from these values, the next time that the store is opened. */
+    public static Batch skipTo(long fileNumber, long tick, int firstSerial) {
+        return new Batch()
+                .put(FILES, out -> out.putLong(fileNumber))
+                .put(TICKS, out -> out.putLong(tick))
+                .put(SERIALS, out -> out.putInt(firstSerial));
+    }
+
+    /** The serial of a file's first replicas. After a recovery, the DSs may have forgotten ones with lower serials. */
+    public int firstSerial() {
+        return firstSerial;
+    }
+
+    public History history() {
+        return history;
+    }
+
+    private static int variableBytes(Inode inode) {
+        Storage storage = inode.storage();
+        if (storage != null) {
+            return 250 * storage.copies().size();
+        }
+        return inode.content() instanceof Content.Symlink link ? link.target().length : 0;
+    }
+
+    @CanIgnoreReturnValue
+    public Optional<Inode> find(FileId id) {
+        return cached(
+                inodes,
+                id,
+                key -> VolumeSnapshot.holds(key)
+                        ? snapshots.inode(key)
+                        : store.get(Keys.inode(key), in -> InodeFormat.decode(key, in)));
+    }
+
+    /** Like {@link #find}, but the cache does not learn that a file which is being made is missing. */
+    @Nullable
+    Inode stored(FileId id) {
+        return peek(id).or(() -> store.get(Keys.inode(id), in -> InodeFormat.decode(id, in)))
+                .orElse(null);
+    }
+
+    /** Empty unless it is in the cache. */
+    public Optional<Inode> peek(FileId id) {
+        return Objects.requireNonNullElse(inodes.getIfPresent(id), Optional.empty());
+    }
+
+    /** The replicas that a layout of the file names now, if it has any. */
+    public Optional<Storage> storageBehind(FileId file) {
+        try {
+            return find(history.holderOf(file)).map(Inode::storage);
+        } catch (NfsException snapshotIsDeleted) {
+            return Optional.empty();
+        }
+    }
+
+    public Optional<byte[]> extendedAttribute(FileId file, byte[] name) {
+        Function<XdrIn, byte[]> decoder = in -> in.getOpaque(in.remaining());
+        return VolumeSnapshot.holds(file)
+                ? snapshots.extendedAttribute(file, name).map(decoder)
+                : store.get(Keys.extendedAttribute(file, name), decoder);
+    }
+
+    public List<byte[]> extendedAttributeNames(FileId file) {
+        if (VolumeSnapshot.holds(file)) {
+            return snapshots.extendedAttributeNames(file);
+        }
+        List<byte[]> names = new ArrayList<>();
+        store.scan(Keys.extendedAttributes(file), Keys.extendedAttributes(file), (key, value) -> {
+            FileId.decode(key);
+            return names.add(key.getOpaque(key.remaining()));
+        });
+        return names;
+    }
+
+    /** Those of the files that exist and have DSs. */
+    public List<Inode> findPlaced(Collection<FileId> files) {
+        List<Inode> placed = new ArrayList<>();
+        for (FileId file : files) {
+            find(file).filter(inode -> inode.storage() != null).ifPresent(placed::add);
+        }
+        return placed;
+    }
+
+    public Inode get(FileId id) {
+        return find(id).orElseThrow(Status.STALE::error);
+    }
+
+    public Optional<Entry> entry(FileId directory, Name name) {
+        EntryKey wanted = new EntryKey(directory, name);
+        Optional<Entry> known = entries.getIfPresent(wanted);
+        if (known != null) {
+            return known;
+        }
+        if (!Blocking.allowed()
+                && !VolumeSnapshot.holds(directory)
+                && store.isKnownToLack(Keys.name(directory, name))) {
+            return Optional.empty();
+        }
+        return cached(
+                entries,
+                wanted,
+                key -> VolumeSnapshot.holds(directory)
+                        ? snapshots.entry(directory, name)
+                        : store.get(Keys.name(key.directory(), key.name()), Entry::decode));
+    }
+
+    /** A load and a commit's {@code put} of one key exclude each other, so an old value cannot come in last. */
+    private static <K, V> V cached(Cache<K, V> cache, K key, Function<K, V> load) {
+        V value = cache.getIfPresent(key);
+        if (value != null) {
+            return value;
+        }
+        Blocking.ahead();
+        return requireNonNull(cache.get(key, load));
+    }
+
+    /** Up to {@code limit} entries that follow {@code cookie}, in cookie order. */
+    public List<Entry> entriesAfter(FileId directory, long cookie, int limit) {
+        if (VolumeSnapshot.holds(directory)) {
+            return snapshots.entriesAfter(get(directory), cookie, limit);
+        }
+        List<Entry> found = new ArrayList<>();
+        store.scan(Keys.cookies(directory), Keys.cookie(directory, cookie + 1), (key, value) -> {
+            found.add(Entry.decode(value));
+            return found.size() < limit;
+        });
+        return found;
+    }
+
+    /** Locks the inodes, always in the same order. A thread may have one transaction at a time. */
+    public Transaction lock(Collection<FileId> ids) {
+        Blocking.ahead();
+        return new Transaction(this, locks.lock(ids));
+    }
+
+    /** Like {@link #lock}, but stays on an event loop if the locks are free. The caller must bear being unwound at any later point. */
+    public Transaction lockAnywhere(FileId... ids) {
+        return new Transaction(this, locks.lock(List.of(ids)));
+    }
+
+    public Transaction lock(FileId... ids) {
+        return lock(List.of(ids));
+    }
+
+    /** Waits for every transaction to end, and keeps new ones out. */
+    public Transaction lockEverything() {
+        Blocking.ahead();
+        return new Transaction(this, locks.lockAll());
+    }
+
+    public FileId newId(int volume) {
+        return new FileId(volume, numbers.next());
+    }
+
+    /** A number above all earlier ones. Change attributes and epochs are both drawn from here. */
+    public long tick() {
+        return ticks.next();
+    }
+
+    public Moment now() {
+        return new Moment(clock.instant(), tick());
+    }
+}

@@ -1,0 +1,180 @@
+package io.pnfsd.mds.mount;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.google.common.base.Splitter;
+import io.pnfsd.cluster.node.Timing;
+import io.pnfsd.cluster.text.Printable;
+import io.pnfsd.mds.exports.Exports;
+import io.pnfsd.mds.inode.FileHandles;
+import io.pnfsd.mds.nfs3.Hold;
+import io.pnfsd.mds.tree.Actions;
+import io.pnfsd.mds.tree.Place;
+import io.pnfsd.mds.tree.Tree;
+import io.pnfsd.mds.volume.Volumes;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Call;
+import io.pnfsd.nfs.rpc.Restartable;
+import io.pnfsd.nfs.rpc.RpcProgram;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrIn;
+import io.pnfsd.nfs.xdr.XdrOut;
+import java.util.ArrayList;
+import java.util.Iterator;
+import java.util.List;
+import java.util.concurrent.Executor;
+import java.util.stream.Stream;
+import org.dcache.oncrpc4j.rpc.RpcAuthType;
+import org.dcache.oncrpc4j.rpc.RpcCall;
+
+/** Version 3 of the MOUNT protocol (RFC 1813, appendix I). */
+public record MountServer(Actions actions, Volumes volumes, MountList mounts, Executor workers, Timing time)
+        implements RpcProgram {
+    public static final int PROGRAM = 100005;
+    public static final int VERSION = 3;
+
+    private static final int MNT = 1;
+    private static final int DUMP = 2;
+    private static final int UMNT = 3;
+    private static final int UMNTALL = 4;
+    private static final int EXPORT = 5;
+    private static final int MAX_PATH_BYTES = 1024;
+    private static final int MAX_NAME_BYTES = 255;
+
+    @Override
+    public int number() {
+        return PROGRAM;
+    }
+
+    @Override
+    public int version() {
+        return VERSION;
+    }
+
+    @Override
+    public void serve(Call call) {
+        if (call.procedure() < MNT || call.procedure() > EXPORT) {
+            call.fail(RpcCall::failProcedureUnavailable);
+            return;
+        }
+        Hold hold = new Hold(time);
+        new Restartable(call, workers, new Restartable.Work() {
+                    @Override
+                    public void run() {
+                        Blocking.ahead();
+                        hold.around(() -> answer(call));
+                    }
+
+                    @Override
+                    public void refuse(Status status) {
+                        if (call.procedure() == MNT) { // No other result has a status.
+                            call.result().putInt(inMount(status).code());
+                        }
+                    }
+                })
+                .start();
+    }
+
+    private void answer(Call call) {
+        switch (call.procedure()) {
+            case MNT -> mount(call, steps(call.arguments()));
+            case DUMP ->
+                putList(
+                        call,
+                        mounts.all().stream()
+                                .map(mount -> XdrOut.toBytes(
+                                        out -> out.putString(mount.host()).putString(mount.path()))));
+            case UMNT -> mounts.remove(call, pathOf(steps(call.arguments()))::equals);
+            case UMNTALL -> mounts.remove(call, any -> true);
+            default -> putList(call, exports());
+        }
+    }
+
+    /** The caller walks there as an NFSv4 client would, so any directory that it can reach in a volume will do. */
+    private void mount(Call call, List<String> steps) {
+        Tree tree = actions.tree();
+        Place place = tree.walkInto(tree.pseudo().root(), call);
+        for (String step : steps) {
+            try {
+                place = actions.names().follow(place, step.getBytes(ISO_8859_1), call);
+            } catch (NfsException e) {
+                throw place.volume() == null && e.status() == Status.NOENT ? Status.ACCESS.error() : e;
+            }
+        }
+        if (place.volume() == null) {
+            throw Status.ACCESS.error();
+        }
+        tree.directory(place);
+        String path = pathOf(steps);
+        if (fits(path, MAX_PATH_BYTES)) {
+            mounts.add(call, path);
+        }
+        FileHandles.encode(place.id(), call.result().putInt(Status.OK.code()));
+        call.result().putInt(2).putInt(RpcAuthType.UNIX).putInt(RpcAuthType.NONE);
+    }
+
+    /** A character for each byte, as names need not be text. */
+    private static List<String> steps(XdrIn in) {
+        return Splitter.on('/').omitEmptyStrings().splitToList(new String(in.getOpaque(MAX_PATH_BYTES), ISO_8859_1));
+    }
+
+    /** As it is listed. {@code showmount} prints it as it comes. */
+    private static String pathOf(List<String> steps) {
+        return Printable.of(new String(("/" + String.join("/", steps)).getBytes(ISO_8859_1), UTF_8));
+    }
+
+    /** A path that nobody may use is left out, as an empty list of clients stands for everyone. */
+    private Stream<byte[]> exports() {
+        Exports exports = volumes.exports();
+        return volumes.exportedPaths().stream()
+                .filter(path -> fits(path, MAX_PATH_BYTES))
+                .flatMap(path -> {
+                    List<String> clients = exports.admitted(path).stream()
+                            .filter(name -> fits(name, MAX_NAME_BYTES))
+                            .toList();
+                    return clients.isEmpty()
+                            ? Stream.empty()
+                            : Stream.of(XdrOut.toBytes(out -> {
+                                out.putString(path);
+                                clients.forEach(name -> out.putBoolean(true).putString(name));
+                                out.putBoolean(false);
+                            }));
+                });
+    }
+
+    /** A client refuses the whole list if one text is longer than the protocol allows. */
+    private static boolean fits(String text, int limit) {
+        return text.getBytes(UTF_8).length <= limit;
+    }
+
+    /** Anybody may ask, so the list is cut off at the size of a READ. Nothing of it is kept while waiting for room. */
+    private static void putList(Call call, Stream<byte[]> items) {
+        List<byte[]> kept = new ArrayList<>();
+        int bytes = 0;
+        for (Iterator<byte[]> all = items.iterator(); all.hasNext(); ) {
+            byte[] item = all.next();
+            if (bytes + Integer.BYTES + item.length > Nfs.MAX_IO_BYTES) {
+                break;
+            }
+            bytes += Integer.BYTES + item.length;
+            kept.add(item);
+        }
+        call.makeRoom(bytes);
+        kept.forEach(item -> call.result().putBoolean(true).putFixed(item));
+        call.result().putBoolean(false);
+    }
+
+    /** These have the same numbers in both protocols. */
+    private static Status inMount(Status status) {
+        return switch (status) {
+            case PERM, NOENT, ACCESS, NOTDIR, NAMETOOLONG, SERVERFAULT -> status;
+            case SYMLINK -> Status.NOTDIR;
+            case STALE -> Status.NOENT;
+            case BADCHAR -> Status.INVAL;
+            default -> Status.IO;
+        };
+    }
+}

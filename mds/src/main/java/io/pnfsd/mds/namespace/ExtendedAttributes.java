@@ -1,0 +1,93 @@
+package io.pnfsd.mds.namespace;
+
+import io.pnfsd.cluster.store.Store;
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.inode.Ownership;
+import io.pnfsd.mds.inode.Transaction;
+import io.pnfsd.mds.store.Keys;
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.FileType;
+import io.pnfsd.nfs.wire.Status;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** The {@code user.} extended attributes of RFC 8276. Only regular files and directories have them, as on Linux. */
+public record ExtendedAttributes(Store store, Inodes inodes) {
+    /** What SETXATTR demands of the name. */
+    public enum Precondition {
+        NONE,
+        ABSENT,
+        PRESENT
+    }
+
+    public static final int MAX_NAME_BYTES = 250;
+    public static final int MAX_VALUE_BYTES = 64 << 10;
+    public static final int MAX_PER_FILE = 1024;
+
+    public static boolean mayRead(Inode inode, Credential who) {
+        return canHave(inode) && inode.allows(who, Ownership.READ);
+    }
+
+    public static boolean mayWrite(Inode inode, Credential who) {
+        return canHave(inode) && inode.allows(who, Ownership.WRITE) && !isGuarded(inode, who);
+    }
+
+    private static boolean canHave(Inode inode) {
+        return inode.isDirectory() || inode.type() == FileType.REGULAR;
+    }
+
+    private static boolean isGuarded(Inode inode, Credential who) {
+        return inode.isDirectory()
+                && inode.ownership().has(Ownership.STICKY)
+                && !inode.ownership().isControlledBy(who);
+    }
+
+    public byte[] get(Inode inode, byte[] name, Credential who) {
+        inode.require(who, Ownership.READ);
+        return inodes.extendedAttribute(inode.id(), name).orElseThrow(Status.NOXATTR::error);
+    }
+
+    public List<byte[]> names(FileId file) {
+        return inodes.extendedAttributeNames(file);
+    }
+
+    /** Throws unless {@code who} may set an attribute, or remove it. */
+    public void check(Inode inode, byte[] name, boolean sets, Precondition precondition, Credential who) {
+        if (!canHave(inode) || isGuarded(inode, who)) {
+            throw Status.PERM.error();
+        }
+        inode.require(who, Ownership.WRITE);
+        boolean present =
+                store.get(Keys.extendedAttribute(inode.id(), name), in -> true).isPresent();
+        if (precondition == (present ? Precondition.ABSENT : Precondition.PRESENT)) {
+            throw (present ? Status.EXIST : Status.NOXATTR).error();
+        }
+        if (sets && !present && names(inode.id()).size() >= MAX_PER_FILE) {
+            throw Status.NOSPC.error();
+        }
+    }
+
+    /** Sets an attribute, or removes it if {@code value} is null. */
+    public ChangeInfo change(
+            FileId file, byte[] name, byte @Nullable [] value, Precondition precondition, Credential who) {
+        try (Transaction transaction = inodes.lock(file)) {
+            Inode inode = transaction.get(file);
+            if (inode.links() == Inode.KEEPER) {
+                throw Status.STALE.error();
+            }
+            check(inode, name, value != null, precondition, who);
+            byte[] key = Keys.extendedAttribute(file, name);
+            if (value == null) {
+                transaction.batch().delete(key);
+            } else {
+                transaction.batch().put(key, out -> out.putOpaque(value));
+            }
+            Inode changed = transaction.put(inode.with(inode.stamps().changedAt(inodes.now())));
+            transaction.commit();
+            // Under a write intent, "before" may lack writes on the DSs; it then differs from what the client has.
+            return new ChangeInfo(inode.stamps().change(), changed.stamps().change());
+        }
+    }
+}

@@ -1,0 +1,270 @@
+package io.pnfsd.mds.namespace;
+
+import com.google.common.util.concurrent.Striped;
+import io.pnfsd.mds.inode.Content;
+import io.pnfsd.mds.inode.Entry;
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.inode.Moment;
+import io.pnfsd.mds.inode.Ownership;
+import io.pnfsd.mds.inode.Stamps;
+import io.pnfsd.mds.inode.Transaction;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.FileType;
+import io.pnfsd.nfs.wire.Name;
+import io.pnfsd.nfs.wire.Status;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.locks.Lock;
+import java.util.function.BiFunction;
+import java.util.function.Function;
+
+/** Looks up, makes, links, removes and renames files, with POSIX's permission rules. */
+public final class Namespace {
+    /** The file that now has a name, and whether it was made just now or had the name already. */
+    public record Created(Inode inode, boolean isNew, ChangeInfo change) {}
+
+    /** What a rename did to its two directories. */
+    public record Renamed(ChangeInfo from, ChangeInfo to) {}
+
+    private final Inodes inodes;
+    private final AbsentNames absent;
+
+    /** By volume. While one is held no directory changes its parent, so a move cannot make a loop. */
+    private final Striped<Lock> directoryMoves = Striped.lock(64);
+
+    public Namespace(Inodes inodes, AbsentNames absent) {
+        this.absent = absent;
+        this.inodes = inodes;
+    }
+
+    public Optional<Inode> lookup(FileId directory, Name name, Credential who) {
+        Optional<Entry> entry = search(directory, name, who);
+        Optional<Inode> found = entry.flatMap(named -> inodes.find(named.file()));
+        if (entry.isEmpty() || (found.isPresent() && found.get().links() > 0)) {
+            return found;
+        }
+        // A rename has just replaced the file, and the name must not seem missing in between.
+        try (var unused = inodes.lock(directory)) {
+            return inodes.entry(directory, name).flatMap(named -> inodes.find(named.file()));
+        }
+    }
+
+    /** It may unwind the operation to wait for a name that is ABSENT, which gives up any lock that the caller has. */
+    private Optional<Entry> search(FileId directory, Name name, Credential who) {
+        Inode parent = inodes.get(directory);
+        parent.directory();
+        parent.require(who, Ownership.EXECUTE);
+        absent.settleName(parent, name);
+        return inodes.entry(directory, name);
+    }
+
+    /** The entries that follow {@code cookie}: {@code limit} of them, or fewer at the end. */
+    public List<Entry> entriesAfter(FileId directory, long cookie, int limit) {
+        Inode before = inodes.get(directory); // If it had all its names then, so has the list.
+        List<Entry> entries = inodes.entriesAfter(directory, cookie, limit);
+        if (entries.size() < limit) {
+            absent.requireAll(before);
+        }
+        return entries;
+    }
+
+    /** The file of an entry that has been listed, or the one that has just replaced it. Empty if the name is gone. */
+    public Optional<Inode> fileOf(FileId directory, Entry entry) {
+        return inodes.find(entry.file())
+                .filter(inode -> inode.links() > 0)
+                .or(() -> lookup(directory, entry.name(), Credential.ROOT));
+    }
+
+    private void settleEmptiness(Entry entry) {
+        inodes.find(entry.file())
+                .filter(inode -> inode.isDirectory() && inode.directory().entries() == 0)
+                .ifPresent(absent::requireAll);
+    }
+
+    /** Makes a file, unless the name is taken. The parent in a directory's {@code content} must be {@code directory}. */
+    public Created create(FileId directory, Name name, Content content, AttributeChange attributes, Credential who) {
+        Blocking.ahead();
+        return createAnywhere(directory, name, content, attributes, who, (transaction, file) -> file)
+                .join();
+    }
+
+    /**
+     * Like {@link #create}, but on an event loop the result comes later. Elsewhere it is there at once.
+     *
+     * @param finish may add to the commit, and change the new file
+     */
+    public CompletableFuture<Created> createAnywhere(
+            FileId directory,
+            Name name,
+            Content content,
+            AttributeChange attributes,
+            Credential who,
+            BiFunction<Transaction, Inode, Inode> finish) {
+        if (inodes.history().mayNeed(directory)) {
+            Blocking.ahead(); // Or the commit would unwind it, after finish has had its effects.
+        }
+        while (true) {
+            FileId id = inodes.newId(directory.volume());
+            try (Transaction transaction = inodes.lockAnywhere(directory, id)) {
+                if (inodes.history().readsDataOf(id)) {
+                    continue; // A snapshot that was taken meanwhile would count this number as one of its files.
+                }
+                Optional<Entry> taken = search(directory, name, who);
+                Inode parent = transaction.get(directory);
+                if (taken.isPresent()) {
+                    return CompletableFuture.completedFuture(
+                            new Created(transaction.get(taken.get().file()), false, ChangeInfo.none(parent)));
+                }
+                Moment now = inodes.now();
+                Inode draft = newInode(id, parent, content, attributes, who, now);
+                DirectoryEdit edit = new DirectoryEdit(transaction, who, now);
+                edit.add(directory, name, draft);
+                var created = new Created(
+                        transaction.putNew(finish.apply(transaction, draft)), true, edit.changeOf(directory));
+                return transaction.commitAnywhere().thenApply(done -> created);
+            }
+        }
+    }
+
+    /** What {@code who} would make in {@code parent}. Nothing is stored. */
+    public Inode newInode(
+            FileId id, Inode parent, Content content, AttributeChange attributes, Credential who, Moment now) {
+        boolean isDirectory = content instanceof Content.Directory;
+        boolean inheritsGroup = parent.ownership().has(Ownership.SET_GID);
+        var ownership = new Ownership(
+                who.uid(), inheritsGroup ? parent.ownership().gid() : who.gid(), isDirectory ? 0755 : 0644);
+        Inode file = new Inode(id, ownership, isDirectory ? 2 : 1, Stamps.born(now), content);
+        if (!who.isRoot() && (file.type() == FileType.BLOCK_DEVICE || file.type() == FileType.CHARACTER_DEVICE)) {
+            throw Status.PERM.error();
+        }
+        attributes.check(file, who);
+        file = attributes.applyTo(file, who, now);
+        Ownership set = file.ownership();
+        int mode = content instanceof Content.Symlink
+                ? 0777
+                : set.mode() | (isDirectory && inheritsGroup ? Ownership.SET_GID : 0);
+        Integer asked = attributes.mode();
+        if (asked != null && !set.has(Ownership.GROUP_EXECUTE)) {
+            mode |= asked & Ownership.SET_GID; // Unlike chmod, creation drops it only where it would give rights.
+        }
+        return file.with(new Ownership(set.uid(), set.gid(), mode));
+    }
+
+    public ChangeInfo link(FileId file, FileId directory, Name name, Credential who) {
+        try (Transaction transaction = inodes.lock(file, directory)) {
+            Inode inode = transaction.get(file);
+            if (inode.isDirectory()) {
+                throw Status.ISDIR.error();
+            }
+            if (search(directory, name, who).isPresent()) {
+                throw Status.EXIST.error();
+            }
+            if (inode.links() <= 0) {
+                throw Status.NOENT.error();
+            }
+            DirectoryEdit edit = new DirectoryEdit(transaction, who, inodes.now());
+            edit.add(directory, name, inode);
+            edit.touch(inode.plusLinks(1));
+            transaction.commit();
+            return edit.changeOf(directory);
+        }
+    }
+
+    /** {@code clear} is given the file that is to lose its name, to recall its delegations. It runs under no lock. */
+    public ChangeInfo remove(FileId directory, Name name, Credential who, Function<Inode, Clearance> clear) {
+        Blocking.ahead();
+        while (true) {
+            Entry entry = search(directory, name, who).orElseThrow(Status.NOENT::error);
+            settleEmptiness(entry);
+            try (var unused = clearance(entry, clear);
+                    Transaction transaction = inodes.lock(directory, entry.file())) {
+                if (inodes.entry(directory, name).equals(Optional.of(entry))) {
+                    DirectoryEdit edit = new DirectoryEdit(transaction, who, inodes.now());
+                    edit.remove(directory, entry);
+                    edit.unlink(entry.file());
+                    transaction.commit();
+                    return edit.changeOf(directory);
+                }
+            }
+        }
+    }
+
+    private Clearance clearance(Entry entry, Function<Inode, Clearance> clear) {
+        return inodes.find(entry.file()).map(clear).orElse(Clearance.NONE);
+    }
+
+    /** For {@code clear}, see {@link #remove}. */
+    public Renamed rename(
+            FileId from, Name oldName, FileId to, Name newName, Credential who, Function<Inode, Clearance> clear) {
+        Blocking.ahead();
+        while (true) {
+            Optional<Entry> target = search(to, newName, who);
+            Entry source = search(from, oldName, who).orElseThrow(Status.NOENT::error);
+            target.ifPresent(this::settleEmptiness);
+            try (var unusedSource = clearance(source, clear);
+                    var unusedTarget = clearance(target.orElse(source), clear);
+                    var unusedTree = holdParents(source, from, to);
+                    Transaction transaction = inodes.lock(
+                            from, to, source.file(), target.orElse(source).file())) {
+                if (inodes.entry(from, oldName).equals(Optional.of(source))
+                        && inodes.entry(to, newName).equals(target)) {
+                    return move(transaction, from, source, to, newName, who);
+                }
+            }
+        }
+    }
+
+    private Clearance holdParents(Entry source, FileId from, FileId to) {
+        if (from.equals(to)
+                || inodes.find(source.file()).filter(Inode::isDirectory).isEmpty()) {
+            return Clearance.NONE;
+        }
+        Lock moves = directoryMoves.get(from.volume());
+        moves.lock();
+        return moves::unlock;
+    }
+
+    private Renamed move(Transaction transaction, FileId from, Entry source, FileId to, Name newName, Credential who) {
+        Optional<Entry> target = inodes.entry(to, newName);
+        if (target.isPresent() && target.get().file().equals(source.file())) {
+            return new Renamed(ChangeInfo.none(transaction.get(from)), ChangeInfo.none(transaction.get(to)));
+        }
+        transaction.get(from).require(who, Ownership.WRITE); // Before any objection to the target, as on Linux.
+        Inode file = transaction.get(source.file());
+        if (file.content() instanceof Content.Directory content && !from.equals(to)) {
+            file.require(who, Ownership.WRITE); // Its ".." changes.
+            checkNotInside(to, file.id());
+            file = file.with(content.movedTo(to.number()));
+        }
+        DirectoryEdit edit = new DirectoryEdit(transaction, who, inodes.now());
+        if (target.isPresent()) {
+            if (transaction.get(target.get().file()).isDirectory() != file.isDirectory()) {
+                throw Status.EXIST.error(); // RFC 5661, section 18.26.3, where POSIX has ENOTDIR and EISDIR.
+            }
+            edit.replace(to, target.get(), file);
+            edit.unlink(target.get().file());
+        } else {
+            edit.add(to, newName, file);
+        }
+        edit.remove(from, source);
+        edit.touch(file);
+        transaction.commit();
+        return new Renamed(edit.changeOf(from), edit.changeOf(to));
+    }
+
+    /** A volume's root is its own parent. */
+    private void checkNotInside(FileId directory, FileId moved) {
+        for (FileId at = directory; !at.equals(moved); ) {
+            FileId parent = new FileId(at.volume(), inodes.get(at).directory().parent());
+            if (parent.equals(at)) {
+                return;
+            }
+            at = parent;
+        }
+        throw Status.INVAL.error();
+    }
+}

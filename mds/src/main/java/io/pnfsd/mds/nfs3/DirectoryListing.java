@@ -1,0 +1,85 @@
+package io.pnfsd.mds.nfs3;
+
+import io.pnfsd.mds.inode.FileHandles;
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.inode.Ownership;
+import io.pnfsd.mds.tree.Place;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.Name;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrIn;
+import io.pnfsd.nfs.xdr.XdrOut;
+import java.util.Optional;
+
+/** READDIR and READDIRPLUS. The cookies are those of NFSv4, with 1 and 2 for "." and "..", and never become invalid. */
+record DirectoryListing(boolean plus) implements Request.Handler {
+    private static final int END_BYTES = 2 * Integer.BYTES;
+    private static final int DOTS = 2;
+
+    @Override
+    public void run(Request request, XdrIn in, XdrOut out) {
+        Blocking.ahead();
+        long cookie = in.getLong();
+        in.skip(Long.BYTES + (plus ? Integer.BYTES : 0)); // The verifier, and a hint at the size of the names alone.
+        int room = in.getAtMost(Nfs.MAX_IO_BYTES);
+        request.call().makeRoom(room);
+        int end = out.size() + room - END_BYTES;
+        Inode directory = request.inode();
+        directory.directory();
+        directory.require(request.place().who(), Ownership.READ);
+        if (cookie < 0) {
+            throw Status.BAD_COOKIE.error();
+        }
+        Attributes.encodeIfPresent(Optional.of(directory), out);
+        int start = out.putLong(0).position();
+        boolean complete = listDots(request, cookie, end, out) && listNames(request, cookie, end, out);
+        if ((!complete && out.position() == start) || out.size() > end) {
+            throw Status.TOOSMALL.error();
+        }
+        out.putBoolean(false).putBoolean(complete);
+    }
+
+    private boolean listDots(Request request, long after, int end, XdrOut out) {
+        for (int dots = 1; dots <= DOTS; dots++) {
+            if (dots > after) {
+                Place place =
+                        dots == 1 ? request.place() : request.actions().names().parentWithinVolume(request.place());
+                int before = out.position();
+                out.putBoolean(true)
+                        .putLong(place.id().number())
+                        .putOpaque(Name.dots(dots))
+                        .putLong(dots);
+                encodeRest(Optional.empty(), out);
+                if (!out.keepIfWithin(end, before)) {
+                    return false;
+                }
+            }
+        }
+        return true;
+    }
+
+    private boolean listNames(Request request, long after, int end, XdrOut out) {
+        // Whoever can read a directory but not search it learns only the names.
+        boolean detailed = plus && request.inode().allows(request.place().who(), Ownership.EXECUTE);
+        return request.actions()
+                .names()
+                .list(request.call(), request.place(), after <= DOTS ? 0 : after, (entry, file) -> {
+                    int before = out.position();
+                    entry.name()
+                            .encode(out.putBoolean(true).putLong(request.tree().mountedOn(file)));
+                    encodeRest(
+                            detailed ? request.actions().files().currentIfAtHand(null, file) : Optional.empty(),
+                            out.putLong(entry.cookie()));
+                    return out.keepIfWithin(end, before);
+                });
+    }
+
+    /** A client looks up an entry that comes without attributes and a handle. */
+    private void encodeRest(Optional<Inode> file, XdrOut out) {
+        if (plus) {
+            Attributes.encodeIfPresent(file, out);
+            out.putOptional(file.map(Inode::id).orElse(null), FileHandles::encode);
+        }
+    }
+}

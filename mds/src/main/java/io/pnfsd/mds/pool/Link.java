@@ -1,0 +1,373 @@
+package io.pnfsd.mds.pool;
+
+import com.google.common.util.concurrent.Uninterruptibles;
+import io.pnfsd.cluster.address.Advertised;
+import io.pnfsd.cluster.control.Briefing;
+import io.pnfsd.cluster.control.ControlCall;
+import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.identity.Secret;
+import io.pnfsd.cluster.membership.AdminState;
+import io.pnfsd.cluster.membership.DataServerInfo;
+import io.pnfsd.cluster.node.Timing;
+import io.pnfsd.cluster.text.Printable;
+import io.pnfsd.layout.DataHandle;
+import io.pnfsd.layout.HandleSigner;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.DataFileId;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.Status;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.Semaphore;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * What the MDS knows of one DS, and its way there. The DS is up while it answers heartbeats, whatever ZooKeeper or a
+ * client says. A call to a DS that is not up fails with DELAY, so that the client asks again.
+ */
+public final class Link implements AutoCloseable {
+    /**
+     * What all links share.
+     *
+     * @param repairAfter how long a DS may be out of service before its replicas are made anew elsewhere
+     */
+    public record Context(Wire.Dialer dialer, Secret secret, Timing time, Duration repairAfter, Runnable onConnect) {}
+
+    private record Connected(Wire wire, InetSocketAddress address, long sinceNanos) {}
+
+    private static final Logger LOG = LoggerFactory.getLogger(Link.class);
+    private static final Duration HEARTBEAT_EVERY = Duration.ofSeconds(1);
+
+    /** For this long after a DS was last heard, requests wait for it rather than go on without it. */
+    private static final Duration PATIENCE = Duration.ofSeconds(3);
+
+    /** Each try on a failing disk would disturb the file's writers anew. */
+    private static final Duration SHUNNED = Duration.ofMinutes(1);
+
+    /** Leaves workers to the requests that do not need this DS, should it hang. */
+    private static final int MAX_WAITERS = 96;
+
+    /** Past that limit a call waits this long for its turn, but only while the DS is answering others. */
+    private static final Duration TURN = Duration.ofSeconds(1);
+
+    /** Half of the slots of a session. */
+    private static final int MAX_FETCHERS = 16;
+
+    private final int number;
+    private final Context context;
+    private final Timing time;
+    private final Function<Link, Briefing> briefing;
+    private final HandleSigner signer;
+    private final Semaphore waiters = new Semaphore(MAX_WAITERS, true);
+    private final Semaphore fetchers = new Semaphore(MAX_FETCHERS);
+
+    /** A fault that does not fit is found again by the next use of its data file. */
+    private final BlockingQueue<DataFileId> faults = new LinkedBlockingQueue<>(DataCalls.MAX_BATCH);
+
+    private volatile DataServerInfo info;
+    private volatile List<InetSocketAddress> addresses;
+    private volatile AdminState state;
+    private volatile DataCalls.Space space = DataCalls.Space.UNKNOWN;
+    private volatile @Nullable Connected connected;
+    private volatile long lastHeardNanos;
+    private volatile long lastAnswerNanos;
+    private volatile long lastInServiceNanos;
+    private volatile long nextAttemptNanos;
+    private volatile long shunnedUntilNanos;
+    private volatile boolean replaced;
+    private volatile boolean beatIsDue;
+    private String lastProblem = "";
+
+    Link(
+            int number,
+            DataServerInfo info,
+            List<InetSocketAddress> addresses,
+            AdminState state,
+            Context context,
+            Function<Link, Briefing> briefing) {
+        this.number = number;
+        this.info = info;
+        this.addresses = addresses;
+        this.state = state;
+        this.context = context;
+        this.briefing = briefing;
+        time = context.time();
+        signer = new HandleSigner(context.secret().derive(HandleSigner.keyPurpose(info.id())));
+        lastHeardNanos = time.nanos();
+        lastAnswerNanos = lastHeardNanos;
+        lastInServiceNanos = lastHeardNanos;
+        nextAttemptNanos = lastHeardNanos;
+        shunnedUntilNanos = lastHeardNanos;
+    }
+
+    public int number() {
+        return number;
+    }
+
+    public DataServerInfo info() {
+        return info;
+    }
+
+    /** Fit for a log line. */
+    public String name() {
+        return Printable.of(info.name());
+    }
+
+    public AdminState state() {
+        return state;
+    }
+
+    /** Its NFS addresses, best first. */
+    public List<InetSocketAddress> addresses() {
+        return addresses;
+    }
+
+    /** Those that layouts give. */
+    public List<InetSocketAddress> addressesForClients() {
+        Advertised advertised = info.advertised();
+        return advertised == null ? addresses : advertised.sockets();
+    }
+
+    /** The NFS address at which the MDS itself last reached it. */
+    public InetSocketAddress reachedAt() {
+        Connected current = connected;
+        return current == null ? addresses.get(0) : current.address();
+    }
+
+    public DataCalls.Space space() {
+        return space;
+    }
+
+    public byte[] sign(DataHandle handle) {
+        return signer.sign(handle);
+    }
+
+    public boolean isUp() {
+        Connected current = connected;
+        return current != null && current.wire().isOpen() && !isForgotten();
+    }
+
+    /** Whether it has been up for this long, without a break. */
+    public boolean isUpFor(Duration length) {
+        Connected current = connected;
+        return current != null && isUp() && time.hasPassed(length, current.sinceNanos());
+    }
+
+    public boolean isForgotten() {
+        return state == AdminState.FORGOTTEN;
+    }
+
+    /** Whether clients may be sent there. */
+    public boolean isInService() {
+        return isUp() && state != AdminState.DISABLED;
+    }
+
+    /** Whether it is out of service, and for too long to wait for it. */
+    public boolean isGone() {
+        return isForgotten()
+                || (!isInService() && !isStarting() && time.hasPassed(context.repairAfter(), lastInServiceNanos));
+    }
+
+    /** How much longer it may stay out of service before it {@link #isGone}. */
+    public Duration untilGone() {
+        return context.repairAfter().minusNanos(time.nanos() - lastInServiceNanos);
+    }
+
+    /** Whether its replicas are to stay there. */
+    public boolean keepsFiles() {
+        return state != AdminState.DRAINING && !isGone();
+    }
+
+    /** A copy that was being made there has failed. */
+    public void failedAsTarget() {
+        shunnedUntilNanos = time.nanos() + SHUNNED.toNanos();
+    }
+
+    /** Whether repairs may make copies there. */
+    public boolean takesCopies() {
+        return state == AdminState.ENABLED && isInService() && !isFull() && time.nanos() - shunnedUntilNanos >= 0;
+    }
+
+    public boolean isFull() {
+        return space.freeBytes() < Nfs.MAX_IO_BYTES;
+    }
+
+    /** Whether it is not up, but so recently heard of that it may be at any moment. */
+    public boolean isStarting() {
+        return !isUp() && !isForgotten() && !time.hasPassed(PATIENCE, lastHeardNanos);
+    }
+
+    /** Like {@link #isInService}, but waits a moment for a DS that has only just gone, or when we have only just started. */
+    public boolean awaitService() {
+        while (isStarting() && state != AdminState.DISABLED) {
+            Blocking.ahead();
+            time.sleep(Duration.ofMillis(20));
+        }
+        return isInService();
+    }
+
+    public <A, R> CompletableFuture<R> send(ControlCall<A, R> call, A argument) {
+        return send(wire -> wire.send(call, argument));
+    }
+
+    public <T> CompletableFuture<T> send(Function<Wire, CompletableFuture<T>> call) {
+        Blocking.ahead();
+        if (!Uninterruptibles.tryAcquireUninterruptibly(
+                waiters, time.hasPassed(TURN, lastAnswerNanos) ? Duration.ZERO : TURN)) {
+            return CompletableFuture.failedFuture(Status.DELAY.error());
+        }
+        CompletableFuture<T> answer;
+        try {
+            Connected current = awaitService() || isUp() ? connected : null;
+            answer =
+                    current == null ? CompletableFuture.failedFuture(Status.DELAY.error()) : call.apply(current.wire());
+        } catch (RuntimeException e) {
+            answer = CompletableFuture.failedFuture(e);
+        }
+        return answer.whenComplete((result, failure) -> {
+            if (failure == null) {
+                lastAnswerNanos = time.nanos();
+            }
+            waiters.release();
+        });
+    }
+
+    /** For a call that a slow backing store can hold up. A few wait at most, so that the session stays free for the rest. */
+    public <T> CompletableFuture<T> sendThatMayFetch(Function<Wire, CompletableFuture<T>> call) {
+        Blocking.ahead();
+        if (!Uninterruptibles.tryAcquireUninterruptibly(fetchers, Duration.ofMillis(50))) {
+            return CompletableFuture.failedFuture(Status.DELAY.error());
+        }
+        return send(call).whenComplete((result, failure) -> fetchers.release());
+    }
+
+    /** Waits for what {@code send} began. A status from the DS is thrown as it is. */
+    public <T> T await(CompletableFuture<T> answer) {
+        try {
+            return Blocking.join(answer);
+        } catch (IOException e) {
+            LOG.warn("data server {} failed a call: {}", name(), e.getMessage());
+            throw Status.DELAY.error();
+        }
+    }
+
+    /** The data files that the DS has reported as failing since this was last called. */
+    public List<DataFileId> takeFaults() {
+        List<DataFileId> taken = new ArrayList<>();
+        faults.drainTo(taken);
+        return taken;
+    }
+
+    /** Has the next heartbeat go out now, as somebody doubts the DS or there is news for it. */
+    public void beatSoon() {
+        beatIsDue = isUp();
+    }
+
+    void registered(DataServerInfo newInfo, List<InetSocketAddress> newAddresses) {
+        info = newInfo;
+        addresses = newAddresses;
+        replaced = false;
+        lastHeardNanos = time.nanos();
+        nextAttemptNanos = time.nanos();
+    }
+
+    void setState(AdminState newState) {
+        state = newState;
+    }
+
+    /** Asks a DS that is up for its space now, rather than at the next heartbeat. */
+    CompletableFuture<?> measure() {
+        return !isUp()
+                ? CompletableFuture.completedFuture(false)
+                : send(DataCalls.MEASURE, true).handle((measured, failure) -> {
+                    space = failure == null ? measured : space;
+                    return true;
+                });
+    }
+
+    /** Another DS has taken this one's address, so stop calling there. */
+    void markReplaced() {
+        replaced = true;
+    }
+
+    /** The background step, for one thread. */
+    void keepUp() {
+        if (isForgotten()) {
+            close();
+            return;
+        }
+        if ((time.nanos() - nextAttemptNanos < 0 && !beatIsDue) || (replaced && !isUp())) {
+            return;
+        }
+        beatIsDue = false;
+        nextAttemptNanos = time.nanos() + HEARTBEAT_EVERY.toNanos();
+        try {
+            Connected current = connected;
+            if (current != null && current.wire().isOpen()) {
+                beat(current.wire());
+            } else {
+                Connected fresh = dial();
+                context.onConnect().run();
+                connected = fresh;
+                lastProblem = "";
+                LOG.info("data server {} is up", name());
+            }
+        } catch (IOException e) {
+            String problem = String.valueOf(e.getMessage());
+            if (lastProblem.isEmpty() && connected != null) {
+                LOG.warn(
+                        "data server {} is down: {}; its files are copied elsewhere unless it is back in {} s",
+                        name(),
+                        problem,
+                        context.repairAfter().toSeconds());
+            } else if (!problem.equals(lastProblem)) {
+                LOG.warn("waiting for data server {}: {}", name(), problem);
+            }
+            lastProblem = problem;
+        }
+    }
+
+    private Connected dial() throws IOException {
+        IOException first = null;
+        for (InetSocketAddress address : addresses) {
+            try {
+                Wire wire = context.dialer().dial(info.id(), address);
+                beat(wire);
+                return new Connected(wire, address, time.nanos());
+            } catch (IOException e) {
+                first = first == null ? e : first;
+            }
+        }
+        throw first == null ? new IOException("it announces no address") : first;
+    }
+
+    private void beat(Wire wire) throws IOException {
+        try {
+            DataCalls.Pulse pulse = Blocking.join(wire.send(DataCalls.HEARTBEAT, briefing.apply(this)));
+            space = pulse.space();
+            pulse.faults().stream().limit(faults.remainingCapacity()).forEach(faults::add);
+            lastHeardNanos = time.nanos();
+            lastInServiceNanos = state == AdminState.DISABLED ? lastInServiceNanos : lastHeardNanos;
+        } catch (IOException e) {
+            wire.close();
+            throw e;
+        }
+    }
+
+    @Override
+    public void close() {
+        Connected current = connected;
+        if (current != null) {
+            current.wire().close();
+        }
+    }
+}

@@ -1,0 +1,33 @@
+package io.pnfsd.mds.pool;
+
+import io.netty.buffer.ByteBuf;
+import io.pnfsd.cluster.control.ControlCall;
+import io.pnfsd.nfs.client.FileIo;
+import io.pnfsd.nfs.wire.WriteResult;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.util.UUID;
+import java.util.concurrent.CompletableFuture;
+
+/** An open connection to a DS. Each call ends in bounded time, and at the latest when the wire is closed. */
+public interface Wire extends AutoCloseable {
+    /** Connects to the DS of this id, at its NFS address. */
+    interface Dialer {
+        Wire dial(UUID server, InetSocketAddress address) throws IOException;
+    }
+
+    boolean isOpen();
+
+    <A, R> CompletableFuture<R> send(ControlCall<A, R> call, A argument);
+
+    /** Appends to {@code into}. */
+    CompletableFuture<FileIo.Read> read(byte[] handle, long offset, int count, ByteBuf into);
+
+    /** Borrows {@code data} until the call ends. */
+    CompletableFuture<WriteResult> write(byte[] handle, long offset, ByteBuf data, boolean stable);
+
+    CompletableFuture<Long> commit(byte[] handle);
+
+    @Override
+    void close();
+}

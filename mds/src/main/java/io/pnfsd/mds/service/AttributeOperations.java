@@ -1,0 +1,82 @@
+package io.pnfsd.mds.service;
+
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.tree.FileActions;
+import io.pnfsd.mds.tree.Place;
+import io.pnfsd.mds.tree.Rights;
+import io.pnfsd.mds.tree.Tree;
+import io.pnfsd.nfs.wire.Attribute;
+import io.pnfsd.nfs.wire.Bitmap;
+import io.pnfsd.nfs.wire.Op;
+import io.pnfsd.nfs.wire.StateId;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrIn;
+import io.pnfsd.nfs.xdr.XdrOut;
+import java.util.Arrays;
+import java.util.Map;
+
+/** The operations that read, compare and set attributes. */
+record AttributeOperations(Tree tree, FileActions files, AttributeEncoder encoder) {
+    void addTo(Map<Op, Operation> table) {
+        table.put(Op.GETATTR, this::get);
+        table.put(Op.SETATTR, this::set);
+        table.put(Op.ACCESS, this::access);
+        table.put(Op.VERIFY, (cursor, in, out) -> verify(cursor, in, true));
+        table.put(Op.NVERIFY, (cursor, in, out) -> verify(cursor, in, false));
+    }
+
+    private void get(Cursor cursor, XdrIn in, XdrOut out) {
+        encode(cursor, AttributeEncoder.decodeRequest(in, cursor.compound().minorVersion()), out);
+    }
+
+    private void encode(Cursor cursor, Bitmap wanted, XdrOut out) {
+        Place place = cursor.current();
+        Inode inode = wanted.intersects(AttributeEncoder.FROM_DATA_SERVERS)
+                ? files.current(cursor.client(), place)
+                : tree.inode(place);
+        encoder.encode(inode, wanted, cursor.compound().minorVersion(), out);
+    }
+
+    private void verify(Cursor cursor, XdrIn in, boolean expectSame) {
+        Bitmap named = Bitmap.decode(in);
+        byte[] values = in.getOpaque(in.remaining());
+        if (!named.without(AttributeEncoder.supported(cursor.compound().minorVersion()))
+                .isEmpty()) {
+            throw Status.ATTRNOTSUPP.error();
+        }
+        if (named.has(Attribute.RDATTR_ERROR)) {
+            throw Status.INVAL.error();
+        }
+        byte[] theirs = XdrOut.toBytes(out -> {
+            named.encode(out);
+            out.putOpaque(values);
+        });
+        if (Arrays.equals(theirs, XdrOut.toBytes(out -> encode(cursor, named, out))) != expectSame) {
+            throw (expectSame ? Status.NOT_SAME : Status.SAME).error();
+        }
+    }
+
+    private void set(Cursor cursor, XdrIn in, XdrOut out) {
+        StateId state = StateId.decode(in);
+        AttributeDecoder.Decoded attributes =
+                AttributeDecoder.decode(in, cursor.compound().minorVersion());
+        Place place = cursor.current();
+        if (attributes.named().has(Attribute.MODE_UMASK)) {
+            throw Status.INVAL.error(); // It is only for creation (RFC 8275).
+        }
+        files.setAttributes(
+                cursor.client(),
+                place,
+                attributes.change().size() == null ? state : cursor.resolve(state),
+                attributes.change());
+        attributes.named().encode(out);
+    }
+
+    private void access(Cursor cursor, XdrIn in, XdrOut out) {
+        Place place = cursor.current();
+        Inode inode = tree.inode(place);
+        int meaningful =
+                in.getInt() & Rights.meaningful(inode, cursor.compound().minorVersion() > 1);
+        out.putInt(meaningful).putInt(meaningful & Rights.allowed(place, inode, place.writable()));
+    }
+}

@@ -1,0 +1,80 @@
+package io.pnfsd.mds.service;
+
+import io.pnfsd.mds.clients.DelegationRecalls;
+import io.pnfsd.mds.clients.Evictions;
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.state.ByteLock;
+import io.pnfsd.mds.state.Locks;
+import io.pnfsd.mds.tree.Tree;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.Op;
+import io.pnfsd.nfs.wire.StateId;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrIn;
+import io.pnfsd.nfs.xdr.XdrOut;
+import java.util.Map;
+
+/** LOCK, LOCKT and LOCKU. */
+record LockOperations(Tree tree, Locks locks, Evictions evictions, DelegationRecalls delegations) {
+    /** {@code nfs_lock_type4}. */
+    private record Type(boolean exclusive, boolean willWait) {
+        static Type decode(XdrIn in) {
+            int code = in.getInt();
+            if (code < 1 || code > 4) {
+                throw Status.INVAL.error();
+            }
+            return new Type(code % 2 == 0, code > 2);
+        }
+    }
+
+    void addTo(Map<Op, Operation> table) {
+        table.put(Op.LOCK, this::lock);
+        table.put(Op.LOCKT, this::test);
+        table.put(Op.LOCKU, this::unlock);
+    }
+
+    private FileId regularFile(Cursor cursor) {
+        Inode inode = tree.inode(cursor.current());
+        inode.regular();
+        return inode.id();
+    }
+
+    private void lock(Cursor cursor, XdrIn in, XdrOut out) {
+        Type type = Type.decode(in);
+        boolean reclaim = in.getBoolean();
+        ByteLock wanted = ByteLock.of(in.getLong(), in.getLong(), type.exclusive());
+        boolean newOwner = in.getBoolean();
+        in.skip(newOwner ? Integer.BYTES : 0); // Sequence numbers, here and below, are from before sessions.
+        StateId state = cursor.resolve(StateId.decode(in));
+        in.skip(Integer.BYTES);
+        var locker = new Locks.Locker(state, newOwner ? OpenArguments.owner(in) : null);
+        FileId file = regularFile(cursor);
+        locks.table().grace().check(cursor.client(), reclaim);
+        try {
+            cursor.reply(
+                    evictions.despiteExpired(() -> locks.lock(cursor.client(), file, locker, wanted, type.willWait())),
+                    out);
+        } catch (NfsException e) {
+            throw reclaim && e.status() == Status.DENIED ? Status.RECLAIM_CONFLICT.error() : e;
+        }
+    }
+
+    private void test(Cursor cursor, XdrIn in, XdrOut out) {
+        Type type = Type.decode(in);
+        ByteLock wanted = ByteLock.of(in.getLong(), in.getLong(), type.exclusive());
+        String owner = OpenArguments.owner(in);
+        FileId file = regularFile(cursor);
+        // The holder of a delegation keeps its locks to itself until that is recalled.
+        try (var unused = delegations.clear(cursor.client(), file, wanted.exclusive())) {
+            evictions.despiteExpired(() -> locks.test(cursor.client(), file, owner, wanted));
+        }
+    }
+
+    private void unlock(Cursor cursor, XdrIn in, XdrOut out) {
+        in.skip(2 * Integer.BYTES);
+        StateId state = cursor.resolve(StateId.decode(in));
+        ByteLock range = ByteLock.of(in.getLong(), in.getLong(), false);
+        cursor.reply(locks.unlock(cursor.client(), regularFile(cursor), state, range), out);
+    }
+}

@@ -1,0 +1,75 @@
+package io.pnfsd.mds.service;
+
+import io.pnfsd.mds.clients.DelegationRecalls;
+import io.pnfsd.mds.clients.Passes;
+import io.pnfsd.mds.data.DataPath;
+import io.pnfsd.mds.namespace.ExtendedAttributes;
+import io.pnfsd.mds.state.Delegations;
+import io.pnfsd.mds.state.Locks;
+import io.pnfsd.mds.tree.Actions;
+import io.pnfsd.mds.tree.CacheChecks;
+import io.pnfsd.mds.tree.FileActions;
+import io.pnfsd.mds.tree.Tree;
+import io.pnfsd.nfs.compound.Compound;
+import io.pnfsd.nfs.compound.Role;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.Op;
+import io.pnfsd.nfs.wire.Status;
+import java.util.EnumMap;
+import java.util.Map;
+import java.util.UUID;
+
+/** The MDS's table of operations. What is not in it is answered NOTSUPP. */
+public final class MetadataRole implements Role {
+    private final Identity identity;
+    private final Map<Op, Operation> operations = new EnumMap<>(Op.class);
+
+    public MetadataRole(UUID id, Actions actions, ExtendedAttributes extendedAttributes, Passes passes) {
+        identity = new Identity(Nfs.USE_PNFS_MDS, id);
+        Tree tree = actions.tree();
+        FileActions files = actions.files();
+        CacheChecks caches = actions.caches();
+        DataPath data = files.data();
+        DelegationRecalls recalls = files.delegations();
+        Delegations delegations = recalls.delegations();
+        var encoder = new AttributeEncoder(tree, files, recalls.lease());
+        var io = new IoOperations(tree, files, data);
+        io.addTo(operations);
+        new CopyOperations(tree, data, io).addTo(operations);
+        new HandleOperations(tree).addTo(operations);
+        new AttributeOperations(tree, files, encoder).addTo(operations);
+        new ExtendedAttributeOperations(tree, caches, extendedAttributes, recalls).addTo(operations);
+        new NameOperations(tree, actions.names()).addTo(operations);
+        new StateOperations(files.opens(), delegations).addTo(operations);
+        new LockOperations(tree, new Locks(data.layouts().table()), recalls.evictions(), recalls).addTo(operations);
+        new LayoutOperations(tree, data, passes).addTo(operations);
+        operations.put(Op.READDIR, new ReadDirectory(actions, encoder));
+        operations.put(
+                Op.OPEN,
+                new OpenOperation(
+                        tree,
+                        actions.names(),
+                        files.opens(),
+                        recalls.evictions(),
+                        recalls,
+                        new DelegationOffer(delegations, data.access().inodes(), passes)));
+        new CacheOperations(tree, caches).wrap(operations);
+    }
+
+    @Override
+    public Identity identity() {
+        return identity;
+    }
+
+    @Override
+    public Operations begin(Compound compound) {
+        Cursor cursor = new Cursor(compound);
+        return (op, in, out) -> {
+            Operation operation = operations.get(op);
+            if (operation == null) {
+                throw Status.NOTSUPP.error();
+            }
+            operation.run(cursor, in, out);
+        };
+    }
+}

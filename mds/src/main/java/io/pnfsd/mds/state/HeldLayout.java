@@ -1,0 +1,41 @@
+package io.pnfsd.mds.state;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.layout.IoMode;
+import io.pnfsd.layout.LayoutType;
+import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.wire.FileId;
+import java.util.EnumMap;
+import java.util.Map;
+
+/** All the segments of one file that one client holds. Linux returns only whole files, so ranges are not kept. */
+final class HeldLayout extends State {
+    final LayoutType type;
+
+    /** The sequence number up to which all that was granted has been fenced, or 0. */
+    volatile int fencedAt;
+
+    /** The sequence number of the last recall that could not be delivered, or 0. */
+    int undeliveredAt;
+
+    /** The sequence number at which each mode that is still held was last granted. */
+    final Map<IoMode, Integer> grantedAt = new EnumMap<>(IoMode.class);
+
+    HeldLayout(Client client, FileId file, int boot, long serial, LayoutType type) {
+        super(client, file, boot, serial);
+        this.type = type;
+    }
+
+    boolean isWritable() {
+        return grantedAt.containsKey(IoMode.WRITE);
+    }
+
+    /** The client keeps what was granted after the sequence number that it returns. */
+    @CanIgnoreReturnValue
+    boolean giveUp(IoMode mode, int upToSequence) {
+        return grantedAt
+                .entrySet()
+                .removeIf(granted -> (mode == IoMode.ANY || mode == granted.getKey())
+                        && (upToSequence == 0 || granted.getValue() - upToSequence <= 0));
+    }
+}

@@ -1,0 +1,201 @@
+package io.pnfsd.mds.state;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.layout.IoMode;
+import io.pnfsd.layout.LayoutType;
+import io.pnfsd.nfs.list.Few;
+import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.StateId;
+import io.pnfsd.nfs.wire.Status;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.BiConsumer;
+import java.util.function.Predicate;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
+
+/** Who holds layouts on which files. */
+public record HeldLayouts(StateTable table) {
+    /** Counts as a layout until it is closed. */
+    public interface Use extends AutoCloseable {
+        @Override
+        void close();
+    }
+
+    /** A layout that is being called back. {@code gone} completes when the client has given up all of it. */
+    public record Recall(Client client, LayoutType type, StateId id, CompletableFuture<Boolean> gone) {}
+
+    /** A layout that is being taken away, as it was when that began. */
+    public record Revocation(Client client, FileId file, StateId id, boolean isFenced) {}
+
+    /** Take one before reading the inode that handles will be made from, so that a fence cannot overlook them. */
+    public Use use(FileId file, IoMode mode) {
+        count(file, mode, 1);
+        return () -> count(file, mode, -1);
+    }
+
+    private void count(FileId file, IoMode mode, int step) {
+        table.with(
+                file, state -> mode == IoMode.WRITE ? (state.pendingWriters += step) : (state.pendingReaders += step));
+    }
+
+    public boolean hasWriters(FileId file) {
+        return table.with(
+                file,
+                state -> state.pendingWriters > 0
+                        || Few.any(state.states, held -> held instanceof HeldLayout layout && layout.isWritable()));
+    }
+
+    /** During the grace period, clients may still be using layouts from before the restart. */
+    public boolean hasReaders(FileId file) {
+        return table.grace().isActive()
+                || table.with(
+                        file,
+                        state -> state.pendingReaders > 0
+                                || state.all(HeldLayout.class).findAny().isPresent());
+    }
+
+    public boolean areHeldByOthers(FileId file, @Nullable Client client) {
+        return table.with(file, state -> state.all(HeldLayout.class).anyMatch(layout -> !layout.client.equals(client)));
+    }
+
+    /** Every file of which a layout is out. */
+    public Set<FileId> files() {
+        return table.all()
+                .filter(HeldLayout.class::isInstance)
+                .map(layout -> layout.file)
+                .collect(Collectors.toSet());
+    }
+
+    /** Throws unless the client has the file open for this mode. Parallel calls may carry old sequence numbers. */
+    public void checkMayGet(Client client, FileId file, StateId id, LayoutType type, IoMode mode) {
+        table.with(file, state -> {
+            State named = table.find(client, file, id, State.class);
+            if (id.sequence() != 0 && id.sequence() - named.sequence > 0) {
+                throw Status.BAD_STATEID.error();
+            }
+            if (mode == IoMode.WRITE && !state.isOpenBy(client, true)) {
+                throw Status.OPENMODE.error();
+            }
+            if (mode == IoMode.WRITE
+                    && type == LayoutType.FLEX
+                    && state.all(Open.class).anyMatch(open -> open.client.equals(client) && open.mayLackItsLocks)) {
+                throw Status.BADLAYOUT.error();
+            }
+            return named;
+        });
+    }
+
+    public StateId grant(Client client, FileId file, LayoutType type, IoMode mode) {
+        return table.with(file, state -> {
+            if (!state.isOpenBy(client, false) || client.hasEnded()) {
+                throw Status.BAD_STATEID.error(); // It was closed meanwhile, and nothing would end this layout.
+            }
+            HeldLayout layout = state.layoutOf(client)
+                    .orElseGet(
+                            () -> table.add(state, (boot, serial) -> new HeldLayout(client, file, boot, serial, type)));
+            StateId id = layout.advance();
+            layout.grantedAt.put(mode, id.sequence());
+            return id;
+        });
+    }
+
+    /** Returns the new stateid if the client still holds something. */
+    @CanIgnoreReturnValue
+    public Optional<StateId> giveBack(Client client, FileId file, StateId id, IoMode mode, boolean wholeFile) {
+        return table.with(file, state -> {
+            HeldLayout layout = table.find(client, file, id, HeldLayout.class);
+            if (id.sequence() - layout.sequence > 0) {
+                throw Status.BAD_STATEID.error();
+            }
+            // All that it holds was granted later. Told so, Linux returns again with the latest number.
+            if (wholeFile && !layout.giveUp(mode, id.sequence()) && mode == IoMode.ANY) {
+                throw Status.OLD_STATEID.error();
+            }
+            return dropIfEmpty(state, layout) ? Optional.empty() : Optional.of(layout.advance());
+        });
+    }
+
+    public void giveBackAll(Client client, Predicate<FileId> chosen, IoMode mode) {
+        for (State held : table.heldBy(client)) {
+            if (held instanceof HeldLayout layout && chosen.test(layout.file)) {
+                table.with(layout.file, state -> {
+                    layout.giveUp(mode, 0);
+                    return dropIfEmpty(state, layout);
+                });
+            }
+        }
+    }
+
+    /** Linux takes a recall only if its number is the next, so one that never arrived is used again. */
+    public List<Recall> beginRecall(FileId file, Predicate<Client> chosen) {
+        return table.with(
+                file,
+                state -> state.all(HeldLayout.class)
+                        .filter(layout -> chosen.test(layout.client))
+                        .map(layout -> new Recall(
+                                layout.client,
+                                layout.type,
+                                layout.undeliveredAt == layout.sequence ? layout.id() : layout.advance(),
+                                layout.gone()))
+                        .toList());
+    }
+
+    public void undelivered(FileId file, Recall recall) {
+        withLayout(
+                recall.client(),
+                file,
+                recall.id(),
+                (state, layout) -> layout.undeliveredAt = recall.id().sequence());
+    }
+
+    /** The client says that it has nothing to return. */
+    public void forgotten(FileId file, Recall recall) {
+        giveUp(recall.client(), file, recall.id());
+    }
+
+    public List<Revocation> revocations(Client client, Predicate<FileId> chosen) {
+        return table.heldBy(client).stream()
+                .filter(state -> state instanceof HeldLayout && chosen.test(state.file))
+                .map(layout -> new Revocation(
+                        client, layout.file, layout.id(), ((HeldLayout) layout).fencedAt == layout.sequence))
+                .toList();
+    }
+
+    /** Notes that the fence is in the store, so that it is not raised again while a DS is away. */
+    public void fenced(Revocation revocation) {
+        withLayout(
+                revocation.client(),
+                revocation.file(),
+                revocation.id(),
+                (state, layout) -> layout.fencedAt = revocation.id().sequence());
+    }
+
+    public void revoke(Revocation revocation) {
+        giveUp(revocation.client(), revocation.file(), revocation.id());
+    }
+
+    private void giveUp(Client client, FileId file, StateId upTo) {
+        withLayout(client, file, upTo, (state, layout) -> {
+            layout.giveUp(IoMode.ANY, upTo.sequence());
+            dropIfEmpty(state, layout);
+        });
+    }
+
+    private void withLayout(Client client, FileId file, StateId id, BiConsumer<FileState, HeldLayout> action) {
+        table.with(file, state -> {
+            state.layoutOf(client)
+                    .filter(layout -> layout.serial == id.low())
+                    .ifPresent(layout -> action.accept(state, layout));
+            return state;
+        });
+    }
+
+    @CanIgnoreReturnValue
+    private boolean dropIfEmpty(FileState state, HeldLayout layout) {
+        return layout.grantedAt.isEmpty() && table.remove(state, layout);
+    }
+}

@@ -1,0 +1,62 @@
+package io.pnfsd.mds.state;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.nfs.rpc.Allowance;
+import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.StateId;
+import io.pnfsd.nfs.wire.Status;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/** Something that a client holds on a file, named by a stateid. It changes only under its file's {@link FileState}. */
+public abstract sealed class State permits Open, LockState, Delegation, HeldLayout {
+    static final int HEAP_BYTES = 512;
+
+    final Client client;
+    final FileId file;
+    final long serial;
+    volatile int sequence;
+
+    /** Set by the table that it is added to. */
+    Allowance.@Nullable Portion memory;
+
+    private final int boot;
+    private final CompletableFuture<Boolean> gone = new CompletableFuture<>();
+
+    State(Client client, FileId file, int boot, long serial) {
+        this.client = client;
+        this.file = file;
+        this.boot = boot;
+        this.serial = serial;
+    }
+
+    /** About how much heap it takes, with its entries in the table. */
+    int heapBytes() {
+        return HEAP_BYTES;
+    }
+
+    public StateId id() {
+        return new StateId(sequence, boot, serial);
+    }
+
+    /** Completes once the client no longer holds it. */
+    public CompletableFuture<Boolean> gone() {
+        return gone;
+    }
+
+    /** Moves to the next sequence number, which is never 0 (RFC 5661, section 8.2.2). */
+    @CanIgnoreReturnValue
+    StateId advance() {
+        int next = sequence == -1 ? 1 : sequence + 1;
+        sequence = next;
+        return id();
+    }
+
+    /** Throws unless {@code id} has the present sequence number, or 0 for "whichever it is". */
+    void checkSequence(StateId id) {
+        if (id.sequence() != 0 && id.sequence() != sequence) {
+            throw (id.sequence() - sequence > 0 ? Status.BAD_STATEID : Status.OLD_STATEID).error();
+        }
+    }
+}

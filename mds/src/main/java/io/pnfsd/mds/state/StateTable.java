@@ -1,0 +1,247 @@
+package io.pnfsd.mds.state;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.nfs.list.Few;
+import io.pnfsd.nfs.rpc.Allowance;
+import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.StateId;
+import io.pnfsd.nfs.wire.Status;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ConcurrentMap;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Function;
+import java.util.function.Predicate;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/** Finds what clients hold, by stateid, by file and by client. It is all in memory, and nothing here waits. */
+public final class StateTable {
+    /** Makes a state, given the two numbers of its stateid. */
+    interface Maker<S> {
+        S make(int boot, long serial);
+    }
+
+    /** How much a client holds. Locks are counted by range. */
+    public record Holdings(long opens, long locks, long delegations, long layouts) {}
+
+    private static final int MAX_STATES_PER_CLIENT = 200_000;
+
+    /** For all clients. Those of one address share one holder's part. */
+    private static final long MAX_HEAP_BYTES = 384 << 20;
+
+    private final Allowance heap = new Allowance(MAX_HEAP_BYTES);
+    private final int statesPerClient;
+    private final int boot;
+    private final Grace grace;
+    private final Callbacks callbacks = new Callbacks();
+    private final AtomicLong serials = new AtomicLong();
+    private final Map<Long, State> bySerial = new ConcurrentHashMap<>();
+    private final ConcurrentMap<FileId, FileState> byFile = new ConcurrentHashMap<>();
+    private final ConcurrentMap<Client, Set<State>> byClient = new ConcurrentHashMap<>();
+
+    /** {@code boot} tells this run's stateids from those of earlier ones. */
+    public StateTable(int boot, Grace grace) {
+        this(boot, grace, MAX_STATES_PER_CLIENT);
+    }
+
+    StateTable(int boot, Grace grace, int statesPerClient) {
+        this.statesPerClient = statesPerClient;
+        this.boot = boot;
+        this.grace = grace;
+    }
+
+    public Grace grace() {
+        return grace;
+    }
+
+    public Callbacks callbacks() {
+        return callbacks;
+    }
+
+    /** Runs {@code action} alone on the file's state. It must not call this again. */
+    @CanIgnoreReturnValue
+    <T> T with(FileId file, Function<FileState, T> action) {
+        List<T> result = new ArrayList<>(1);
+        byFile.compute(file, (id, known) -> {
+            FileState state = known == null ? new FileState() : known;
+            result.add(action.apply(state));
+            return state.isEmpty() ? null : state;
+        });
+        return result.get(0);
+    }
+
+    boolean isFull(Client client) {
+        return client.hasEnded()
+                || byClient.getOrDefault(client, Set.of()).size() >= statesPerClient
+                || !hasMemoryFor(client);
+    }
+
+    boolean hasMemoryFor(Client client) {
+        return heap.hasRoom(client.address(), State.HEAP_BYTES);
+    }
+
+    Allowance.Portion takeMemory(Client client, int bytes) {
+        Allowance.Portion memory = heap.portionFor(client.address());
+        memory.add(bytes);
+        return memory;
+    }
+
+    <S extends State> S add(FileState file, Maker<S> maker) {
+        S state = maker.make(boot, serials.incrementAndGet());
+        byClient.compute(state.client, (client, known) -> {
+            if (isFull(client)) {
+                throw (client.hasEnded() ? Status.EXPIRED : Status.NOSPC).error();
+            }
+            state.memory = takeMemory(client, state.heapBytes());
+            Set<State> held = known == null ? ConcurrentHashMap.newKeySet() : known;
+            held.add(state);
+            return held;
+        });
+        bySerial.put(state.serial, state);
+        file.states.add(state);
+        if (state instanceof Delegation delegation) {
+            state.client.delegations().incrementAndGet();
+            file.writeDelegation = delegation.isWritable() ? delegation : null;
+        }
+        return state;
+    }
+
+    @CanIgnoreReturnValue
+    boolean remove(FileState file, State state) {
+        if (bySerial.remove(state.serial) != null && state instanceof Delegation delegation && delegation.revoked) {
+            state.client.revokedDelegations().decrementAndGet();
+        }
+        byClient.computeIfPresent(state.client, (client, held) -> held.remove(state) && held.isEmpty() ? null : held);
+        requireNonNull(state.memory).release();
+        return detach(file, state);
+    }
+
+    /** Takes a state off its file, together with what depends on it. Layouts are granted "return on close". */
+    boolean detach(FileState file, State state) {
+        if (!file.states.remove(state)) {
+            return false;
+        }
+        if (state instanceof Delegation) {
+            state.client.delegations().decrementAndGet();
+            file.writeDelegation = null;
+        } else if (state instanceof LockState lock) {
+            state.client.lockedRanges().addAndGet(-lock.ranges.size());
+            Locks.wake(this, state.file, file);
+        } else if (state instanceof Open) {
+            Few.filter(file.states, other -> other instanceof LockState lock && lock.open.equals(state))
+                    .forEach(lock -> remove(file, lock));
+        }
+        if (!file.isOpenBy(state.client, false)) {
+            file.layoutOf(state.client).ifPresent(layout -> remove(file, layout));
+        }
+        state.gone().complete(true);
+        return true;
+    }
+
+    private State named(Client client, StateId id) {
+        State state = id.high() == boot ? bySerial.get(id.low()) : null;
+        if (state == null || !state.client.equals(client)) {
+            throw Status.BAD_STATEID.error();
+        }
+        return state;
+    }
+
+    /** Whatever the sequence number. */
+    <S extends State> S find(Client client, FileId file, StateId id, Class<S> kind) {
+        State state = named(client, id);
+        if (!state.file.equals(file) || !kind.isInstance(state)) {
+            throw Status.BAD_STATEID.error();
+        }
+        if (state instanceof Delegation delegation && delegation.revoked) {
+            throw Status.DELEG_REVOKED.error();
+        }
+        return kind.cast(state);
+    }
+
+    @CanIgnoreReturnValue
+    <S extends State> S current(Client client, FileId file, StateId id, Class<S> kind) {
+        S state = find(client, file, id, kind);
+        state.checkSequence(id);
+        return state;
+    }
+
+    /** What TEST_STATEID answers. */
+    public Status test(Client client, StateId id) {
+        try {
+            current(client, named(client, id).file, id, State.class);
+            return Status.OK;
+        } catch (NfsException e) {
+            return e.status();
+        }
+    }
+
+    /** FREE_STATEID: only a stateid that stands for nothing any more can be freed. */
+    public void free(Client client, StateId id) {
+        State state = named(client, id);
+        state.checkSequence(id);
+        with(state.file, file -> {
+            if (!(state instanceof LockState lock && lock.ranges.isEmpty())
+                    && !(state instanceof Delegation delegation && delegation.revoked)) {
+                throw Status.LOCKS_HELD.error();
+            }
+            if (state instanceof Delegation && file.states.contains(state)) {
+                throw Status.DELAY.error(); // Its holder has not been fenced yet.
+            }
+            return remove(file, state);
+        });
+    }
+
+    /** Whether a client may have the file open. During the grace period, that is not known yet. */
+    public boolean isInUse(FileId file) {
+        return byFile.containsKey(file) || grace.isActive();
+    }
+
+    @Nullable
+    Delegation writeDelegation(FileId file) {
+        FileState state = byFile.get(file);
+        return state == null ? null : state.writeDelegation;
+    }
+
+    Stream<State> all() {
+        return bySerial.values().stream();
+    }
+
+    List<State> heldBy(Client client) {
+        return List.copyOf(byClient.getOrDefault(client, Set.of()));
+    }
+
+    public boolean holdsState(Client client) {
+        return byClient.containsKey(client);
+    }
+
+    public Holdings holdings(Client client) {
+        List<State> held = heldBy(client);
+        return new Holdings(
+                held.stream().filter(Open.class::isInstance).count(),
+                client.lockedRanges().get(),
+                client.delegations().get(),
+                held.stream().filter(HeldLayout.class::isInstance).count());
+    }
+
+    /** Drops all that an ended client held. Its layouts must have been fenced. */
+    public void release(Client client) {
+        Objects.requireNonNullElse(byClient.remove(client), Set.<State>of())
+                .forEach(state -> with(state.file, file -> remove(file, state)));
+    }
+
+    /** Drops all that any client holds of files that are gone, as no request can name them any more. */
+    public void release(Predicate<FileId> gone) {
+        all().filter(state -> gone.test(state.file))
+                .toList()
+                .forEach(state -> with(state.file, file -> file.states.contains(state) && remove(file, state)));
+    }
+}

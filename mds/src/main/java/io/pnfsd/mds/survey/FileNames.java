@@ -1,0 +1,104 @@
+package io.pnfsd.mds.survey;
+
+import io.pnfsd.cluster.store.Store;
+import io.pnfsd.cluster.text.Plural;
+import io.pnfsd.cluster.text.Printable;
+import io.pnfsd.mds.inode.Entry;
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.store.Keys;
+import io.pnfsd.mds.volume.Volume;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.Name;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.atomic.LongAdder;
+import java.util.stream.Collectors;
+
+/**
+ * Finds paths for a few files of a volume. An inode does not know its names, so this reads through the volume's stored
+ * entries. It fetches no ABSENT directory.
+ */
+public record FileNames(Store store, Inodes inodes) {
+    private record Place(FileId directory, Name name) {}
+
+    /** Some tens of seconds of reading. A file that has not been met by then is given by its number. */
+    private static final long MAX_ENTRIES = 20_000_000;
+
+    private static final int MAX_DEPTH = 512;
+
+    /** Of a longer path, only the end is given. */
+    private static final int MAX_PATH_CHARS = 1024;
+
+    /** One path for each file, in their order. It is not yet {@code Printable}. */
+    public List<String> of(Volume volume, List<FileId> files) {
+        Map<FileId, Place> places =
+                locate(volume, files.stream().filter(this::hasName).collect(Collectors.toSet()));
+        Set<FileId> directories = new HashSet<>();
+        for (Place place : places.values()) {
+            FileId directory = place.directory();
+            for (int depth = 0;
+                    depth < MAX_DEPTH && !directory.equals(volume.root()) && directories.add(directory);
+                    depth++) {
+                directory = parentOf(directory);
+            }
+        }
+        places.putAll(locate(volume, directories));
+        return files.stream().map(file -> pathOf(volume, file, places)).toList();
+    }
+
+    /** As in "3 files: /a, /b and 1 more", fit for a message. */
+    public static String list(long count, List<String> paths) {
+        return Plural.of(count, "file") + ": " + Printable.of(String.join(", ", paths))
+                + (count > paths.size() ? " and " + (count - paths.size()) + " more" : "");
+    }
+
+    private boolean isKeeper(FileId file) {
+        return inodes.find(file).filter(inode -> inode.links() == Inode.KEEPER).isPresent();
+    }
+
+    private boolean hasName(FileId file) {
+        return inodes.find(file).filter(inode -> inode.links() > 0).isPresent();
+    }
+
+    /** A directory that has just been removed is its own parent. */
+    private FileId parentOf(FileId directory) {
+        return inodes.find(directory)
+                .map(inode -> new FileId(directory.volume(), inode.directory().parent()))
+                .orElse(directory);
+    }
+
+    private Map<FileId, Place> locate(Volume volume, Set<FileId> wanted) {
+        Map<FileId, Place> found = new HashMap<>();
+        LongAdder seen = new LongAdder();
+        if (!wanted.isEmpty()) {
+            byte[] prefix = Keys.cookies(volume.number());
+            store.scan(prefix, prefix, (key, value) -> {
+                Entry entry = Entry.decode(value);
+                if (wanted.contains(entry.file())) {
+                    found.putIfAbsent(entry.file(), new Place(FileId.decode(key), entry.name()));
+                }
+                seen.increment();
+                return found.size() < wanted.size() && seen.sum() < MAX_ENTRIES;
+            });
+        }
+        return found;
+    }
+
+    private String pathOf(Volume volume, FileId file, Map<FileId, Place> places) {
+        StringBuilder path = new StringBuilder();
+        for (FileId at = file; !at.equals(volume.root()); ) {
+            Place place = places.get(at);
+            if (place == null || path.length() > MAX_PATH_CHARS) {
+                return volume.path() + (path.isEmpty() ? "" : "/..." + path) + " (file " + file.number()
+                        + (hasName(file) ? ")" : isKeeper(file) ? ", kept for a snapshot)" : ", removed)");
+            }
+            path.insert(0, "/" + place.name());
+            at = place.directory();
+        }
+        return (volume.path().equals("/") ? "" : volume.path()) + path;
+    }
+}

@@ -1,0 +1,153 @@
+package io.pnfsd.mds.tree;
+
+import io.pnfsd.mds.cache.CacheVolume;
+import io.pnfsd.mds.clients.DelegationRecalls;
+import io.pnfsd.mds.inode.Content;
+import io.pnfsd.mds.inode.Entry;
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.inode.Ownership;
+import io.pnfsd.mds.namespace.AttributeChange;
+import io.pnfsd.mds.namespace.ChangeInfo;
+import io.pnfsd.mds.namespace.Namespace;
+import io.pnfsd.nfs.rpc.Caller;
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.wire.Name;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrIn;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.BiPredicate;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** What every version of NFS does to names. For NFSv3 there is no client. */
+public record NameActions(Tree tree, CacheChecks caches, DelegationRecalls delegations) {
+    private static final int ENTRIES_AT_A_TIME = 128;
+
+    /** Takes one step of a path as NFSv3 and MOUNT have them, with "." and "..". No step leads up out of a volume. */
+    public Place follow(Place directory, byte[] step, Caller caller) {
+        CacheVolume cache = caches.cacheOf(directory.volume());
+        if (Arrays.equals(step, Name.dots(1)) || Arrays.equals(step, Name.dots(2))) {
+            tree.directory(directory).require(directory.who(), Ownership.EXECUTE);
+            return step.length == 1 ? directory : parentWithinVolume(directory);
+        }
+        Name name = Name.of(step);
+        if (cache != null) {
+            cache.refresh(caches.searchable(cache, directory), name);
+        }
+        return tree.step(
+                directory,
+                tree.lookup(directory, name, caller)
+                        .orElseThrow(Status.NOENT::error)
+                        .id(),
+                caller);
+    }
+
+    /** A volume's root is its own parent. */
+    public Place parentWithinVolume(Place directory) {
+        return directory.volume() == null
+                        || directory.id().equals(directory.volume().root())
+                ? directory
+                : directory.at(tree.parentOf(directory));
+    }
+
+    /** Makes a file, unless the name is taken. */
+    public Namespace.Created create(Place directory, Name name, Content content, AttributeChange attributes) {
+        directory.requireWritable();
+        return caches.changes(directory).create(directory.id(), name, content, attributes, directory.who());
+    }
+
+    /** See {@code Changes.createToOpen}. */
+    public CompletableFuture<Namespace.Created> createToOpen(
+            Place directory, Name name, Content.Regular content, AttributeChange attributes, boolean soonWritten) {
+        directory.requireWritable();
+        return caches.changes(directory)
+                .createToOpen(
+                        directory.requireVolume(),
+                        directory.id(),
+                        name,
+                        content,
+                        attributes,
+                        directory.who(),
+                        soonWritten);
+    }
+
+    /** Like {@link #create}, but throws if the name is taken. */
+    public Namespace.Created createNew(Place directory, Name name, Content content, AttributeChange attributes) {
+        Namespace.Created created = create(directory, name, content, attributes);
+        if (!created.isNew()) {
+            throw Status.EXIST.error();
+        }
+        return created;
+    }
+
+    /** Whether an exclusive creation has found the file that its own first try made. */
+    public static boolean wasMadeBy(Inode found, long verifier, Credential who) {
+        return found.content() instanceof Content.Regular regular
+                && regular.createVerifier() == verifier
+                && found.ownership().isControlledBy(who);
+    }
+
+    /** 0 stands for "not made exclusively". */
+    public static long decodeVerifier(XdrIn in) {
+        long verifier = in.getLong();
+        return verifier == 0 ? -1 : verifier;
+    }
+
+    public static Content decodeSymlink(XdrIn in) {
+        byte[] target = in.getOpaque(in.remaining());
+        if (target.length == 0 || target.length > Content.Symlink.MAX_BYTES) {
+            throw (target.length == 0 ? Status.INVAL : Status.NAMETOOLONG).error();
+        }
+        return new Content.Symlink(target);
+    }
+
+    public ChangeInfo link(@Nullable Client client, Place file, Place directory, Name name) {
+        requireChangeable(file, directory);
+        try (var unused = delegations.clear(client, file.id(), true)) {
+            return caches.changes(directory).link(file.id(), directory.id(), name, directory.who());
+        }
+    }
+
+    /** {@code check} sees the very file that is to lose the name, and may throw. */
+    public ChangeInfo remove(@Nullable Client client, Place directory, Name name, Consumer<Inode> check) {
+        directory.requireWritable();
+        return caches.changes(directory).remove(directory.id(), name, directory.who(), file -> {
+            check.accept(file);
+            return delegations.clearName(client, file);
+        });
+    }
+
+    public Namespace.Renamed rename(@Nullable Client client, Place from, Name oldName, Place to, Name newName) {
+        requireChangeable(from, to);
+        return caches.changes(to)
+                .rename(from.id(), oldName, to.id(), newName, to.who(), file -> delegations.clearName(client, file));
+    }
+
+    private static void requireChangeable(Place source, Place target) {
+        if (source.id().volume() != target.id().volume()) {
+            throw Status.XDEV.error();
+        }
+        target.requireWritable();
+    }
+
+    /** Offers the entries that follow a cookie for as long as they are taken, and returns whether those were all. */
+    public boolean list(Caller caller, Place directory, long after, BiPredicate<Entry, Inode> take) {
+        for (long cookie = after; ; ) {
+            List<Entry> entries = caches.entriesAfter(directory, cookie, ENTRIES_AT_A_TIME, caller);
+            for (Entry entry : entries) {
+                Optional<Inode> file = tree.listed(directory, entry);
+                if (file.isPresent() && !take.test(entry, file.get())) {
+                    return false;
+                }
+                cookie = entry.cookie();
+            }
+            if (entries.size() < ENTRIES_AT_A_TIME) {
+                return true;
+            }
+        }
+    }
+}

@@ -1,0 +1,225 @@
+package io.pnfsd.mds.tree;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.pnfsd.mds.data.Inspector;
+import io.pnfsd.mds.exports.Exports;
+import io.pnfsd.mds.exports.Grant;
+import io.pnfsd.mds.inode.Entry;
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.inode.Ownership;
+import io.pnfsd.mds.inode.SnapshotDirectory;
+import io.pnfsd.mds.inode.VolumeSnapshot;
+import io.pnfsd.mds.namespace.Namespace;
+import io.pnfsd.mds.state.StateTable;
+import io.pnfsd.mds.volume.PseudoTree;
+import io.pnfsd.mds.volume.Volume;
+import io.pnfsd.mds.volume.Volumes;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Caller;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.FileType;
+import io.pnfsd.nfs.wire.Name;
+import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.Status;
+import java.net.InetAddress;
+import java.util.List;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+
+/** The pseudo tree and the volumes as one tree, showing each client only what the exports give it. */
+public final class Tree {
+
+    private static final String NOT_ITS_EXPORT = "it is not exported to this client; see 'pnfsd exports list'";
+
+    private final Volumes volumes;
+    private final Exports.Names names;
+    private final Inodes inodes;
+    private final Namespace namespace;
+    private final StateTable states;
+    private final MountLog mounts = new MountLog();
+
+    public Tree(Volumes volumes, Exports.Names names, Inodes inodes, Namespace namespace, StateTable states) {
+        this.volumes = volumes;
+        this.names = names;
+        this.inodes = inodes;
+        this.namespace = namespace;
+        this.states = states;
+    }
+
+    public PseudoTree pseudo() {
+        return volumes.pseudo();
+    }
+
+    /** Checks a handle against its export. Every request does, so a guessed handle gets nothing. */
+    public Place enter(FileId id, Caller caller) {
+        if (id.volume() == PseudoTree.VOLUME) {
+            return new Place(id, null, caller.credential(), null);
+        }
+        Volume volume = volumeOf(id);
+        if (volume == null) {
+            throw Status.STALE.error();
+        }
+        Grant grant = volumes.exports().grant(volume.path(), caller.host(), names);
+        if (grant == null) {
+            mounts.refused(caller, volume.path(), NOT_ITS_EXPORT);
+            throw Status.ACCESS.error();
+        }
+        if (grant.securePortOnly() && !caller.usesReservedPort()) {
+            mounts.refused(caller, volume.path(), "it comes from a port above 1023, and the export lacks 'insecure'");
+            throw Status.PERM.error();
+        }
+        return new Place(id, volume, grant.apply(caller.credential()), grant);
+    }
+
+    /** Like {@link #enter}, for a client that has come by name, as on mounting. */
+    public Place walkInto(FileId id, Caller caller) {
+        Place place = enter(id, caller);
+        mounts.entered(caller, place);
+        return place;
+    }
+
+    /** Goes to a child or a parent. Another volume has an export of its own. */
+    public Place step(Place from, FileId id, Caller caller) {
+        return id.volume() == from.id().volume()
+                        || (from.volume() != null && from.volume().equals(volumeOf(id)))
+                ? from.at(id)
+                : walkInto(id, caller);
+    }
+
+    /** As stored: see {@link Inspector#current} for a file that may be being written. */
+    public Inode inode(Place place) {
+        if (place.volume() == null) {
+            return pseudo().inode(place.id());
+        }
+        if (isSnapshotDirectory(place)) {
+            return snapshotsOf(place).inode();
+        }
+        Inode inode = inodes.get(place.id());
+        if (inode.links() == Inode.KEEPER || (inode.links() == 0 && !states.isInUse(inode.id()))) {
+            throw Status.STALE.error();
+        }
+        return inode;
+    }
+
+    /** The inode of a place that a name is to be looked up in. */
+    @CanIgnoreReturnValue
+    public Inode directory(Place place) {
+        Inode inode = inode(place);
+        if (!inode.isDirectory()) {
+            throw (inode.type() == FileType.SYMLINK ? Status.SYMLINK : Status.NOTDIR).error();
+        }
+        return inode;
+    }
+
+    public Optional<Inode> lookup(Place directory, Name name, Caller caller) {
+        directory(directory);
+        if (directory.volume() == null) {
+            PseudoTree pseudo = pseudo();
+            // A client that may go on anyway does not wait for a name that only some other volume asks for.
+            Optional<FileId> shown = pseudo.child(directory.id(), name, volume -> isSurelyShown(volume, caller, false))
+                    .or(() -> pseudo.child(directory.id(), name, volume -> isShown(volume, caller)));
+            if (shown.isEmpty()) {
+                mounts.refused(
+                        caller,
+                        pseudo.pathOf(directory.id(), name),
+                        pseudo.has(directory.id(), name) ? NOT_ITS_EXPORT : "nothing is exported there");
+            }
+            return shown.flatMap(
+                    id -> id.volume() == PseudoTree.VOLUME ? Optional.of(pseudo.inode(id)) : inodes.find(id));
+        }
+        if (isSnapshotDirectory(directory)) {
+            return snapshotsOf(directory).entries().stream()
+                    .filter(entry -> entry.name().equals(name))
+                    .findFirst()
+                    .map(entry -> inodes.get(entry.file()));
+        }
+        Optional<Inode> found = namespace.lookup(directory.id(), name, directory.who());
+        return found.isEmpty()
+                        && name.equals(SnapshotDirectory.NAME)
+                        && directory.id().equals(directory.volume().root())
+                ? Optional.of(snapshotsOf(directory).inode())
+                : found;
+    }
+
+    public FileId parent(Place directory) {
+        directory(directory).require(directory.who(), Ownership.EXECUTE);
+        return parentOf(directory);
+    }
+
+    FileId parentOf(Place directory) {
+        Inode inode = directory(directory);
+        if (directory.volume() == null
+                || directory.id().equals(directory.volume().root())) {
+            return pseudo().parent(directory.id()).orElseThrow(Status.NOENT::error);
+        }
+        return isSnapshotRoot(inode)
+                ? VolumeSnapshot.directoryOf(directory.volume().number())
+                : new FileId(directory.id().volume(), inode.directory().parent());
+    }
+
+    public List<Entry> entriesAfter(Place directory, long cookie, int limit, Caller caller) {
+        if (directory.volume() != null && !isSnapshotDirectory(directory)) {
+            return namespace.entriesAfter(directory.id(), cookie, limit);
+        }
+        List<Entry> all = directory.volume() == null
+                ? pseudo().entries(directory.id(), volume -> isSurelyShown(volume, caller, true))
+                : snapshotsOf(directory).entries();
+        return all.stream()
+                .filter(entry -> entry.cookie() > cookie)
+                .limit(limit)
+                .toList();
+    }
+
+    /** An entry's file, for its attributes. Empty if the name has been removed since it was listed. */
+    public Optional<Inode> listed(Place directory, Entry entry) {
+        if (entry.file().volume() == PseudoTree.VOLUME) {
+            return Optional.of(pseudo().inode(entry.file()));
+        }
+        return namespace.fileOf(directory.id(), entry);
+    }
+
+    @Nullable
+    public Volume volumeOf(FileId id) {
+        return volumes.exported(inodes.history().volumeOf(id));
+    }
+
+    /** The number of the directory that the root of a volume or a snapshot covers, and for any other file its own. */
+    public long mountedOn(Inode inode) {
+        return isSnapshotRoot(inode) ? SnapshotDirectory.coveredBy(inode.id()) : pseudo().mountedOn(inode.id());
+    }
+
+    private static boolean isSnapshotRoot(Inode inode) {
+        return VolumeSnapshot.holds(inode.id())
+                && inode.isDirectory()
+                && inode.directory().parent() == inode.id().number();
+    }
+
+    private SnapshotDirectory snapshotsOf(Place place) {
+        return new SnapshotDirectory(inodes.history(), place.requireVolume().root());
+    }
+
+    private static boolean isSnapshotDirectory(Place place) {
+        return place.volume() != null
+                && place.id().equals(VolumeSnapshot.directoryOf(place.volume().number()));
+    }
+
+    private boolean isShown(Volume volume, Caller caller) {
+        InetAddress client = caller.host();
+        return volumes.exports().grant(volume.path(), client, names) != null;
+    }
+
+    /** False if that depends on a name that cannot be had. */
+    private boolean isSurelyShown(Volume volume, Caller caller, boolean waits) {
+        try {
+            return isShown(volume, caller);
+        } catch (Blocking.Suspended lookingUp) {
+            if (waits) {
+                throw lookingUp;
+            }
+            return false;
+        } catch (NfsException lookupFailed) {
+            return false;
+        }
+    }
+}

@@ -1,0 +1,145 @@
+package io.pnfsd.mds.volume;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.google.common.base.Splitter;
+import com.google.common.hash.Hashing;
+import io.pnfsd.mds.inode.Content;
+import io.pnfsd.mds.inode.Entry;
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.inode.Moment;
+import io.pnfsd.mds.inode.Ownership;
+import io.pnfsd.mds.inode.Stamps;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.Name;
+import io.pnfsd.nfs.wire.Status;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Function;
+import java.util.function.Predicate;
+import org.jspecify.annotations.Nullable;
+
+/** The read-only directories that lead from the server's root to the volumes (RFC 5661, section 7.3). */
+public final class PseudoTree {
+    /** The volume number of the tree's own directories. */
+    public static final int VOLUME = 0;
+
+    /** A directory on the way to volumes, or the place where one is mounted. */
+    private static final class Node {
+        final String path;
+        final FileId id;
+        final @Nullable Node parent;
+        final Map<Name, Node> children = new LinkedHashMap<>();
+        final List<Volume> below = new ArrayList<>();
+        final List<Volume> listedBelow = new ArrayList<>();
+        FileId shown;
+
+        /** The number comes from the path, so that handles outlive a change to the exports. */
+        Node(String path, @Nullable Node parent) {
+            this.path = path;
+            this.parent = parent;
+            id = new FileId(
+                    VOLUME,
+                    parent == null
+                            ? 1
+                            : Hashing.sha256().hashString(path, UTF_8).asLong() >>> 1 | 2);
+            shown = id;
+        }
+    }
+
+    private final Node root = new Node("", null);
+    private final Map<FileId, Node> nodes = new HashMap<>();
+    private final Stamps stamps;
+
+    /**
+     * A volume that has a short path is listed only there, and is found at its whole path too. Linux moves a directory
+     * to wherever it saw it last, so listing both would pull mounts about.
+     */
+    public PseudoTree(Collection<Volume> volumes, Function<String, Optional<String>> shortPaths, Moment built) {
+        stamps = Stamps.born(built);
+        for (Volume volume : volumes) {
+            Optional<String> shortPath = shortPaths.apply(volume.path());
+            if (shortPath.isPresent()) {
+                mount(volume, volume.path(), false);
+            }
+            mount(volume, shortPath.orElse(volume.path()), true);
+        }
+    }
+
+    private void mount(Volume volume, String path, boolean listed) {
+        Node at = root;
+        for (String part : Splitter.on('/').omitEmptyStrings().split(path)) {
+            Node parent = at;
+            nodes.put(parent.id, parent);
+            at = parent.children.computeIfAbsent(Name.of(part), name -> new Node(parent.path + "/" + part, parent));
+            at.below.add(volume);
+            if (listed) {
+                at.listedBelow.add(volume);
+            }
+        }
+        at.shown = volume.root();
+        nodes.put(volume.root(), at);
+    }
+
+    public FileId root() {
+        return root.shown;
+    }
+
+    public Inode inode(FileId id) {
+        Node node = node(id);
+        return new Inode(id, new Ownership(0, 0, 0555), 2 + node.children.size(), stamps, Content.Directory.emptyIn(0));
+    }
+
+    /** The entries that lead to a volume that is {@code visible}. */
+    public List<Entry> entries(FileId directory, Predicate<Volume> visible) {
+        List<Entry> entries = new ArrayList<>();
+        long cookie = Content.Directory.FIRST_COOKIE;
+        for (Map.Entry<Name, Node> child : node(directory).children.entrySet()) {
+            if (child.getValue().listedBelow.stream().anyMatch(visible)) {
+                entries.add(new Entry(child.getKey(), child.getValue().shown, cookie));
+            }
+            cookie++;
+        }
+        return entries;
+    }
+
+    /** The path that a name in one of the tree's directories has, or would have. */
+    public String pathOf(FileId directory, Name name) {
+        return node(directory).path + "/" + name;
+    }
+
+    public boolean has(FileId directory, Name name) {
+        return node(directory).children.containsKey(name);
+    }
+
+    /** What a name stands for, if it leads to a volume that is {@code visible}. */
+    public Optional<FileId> child(FileId directory, Name name, Predicate<Volume> visible) {
+        return Optional.ofNullable(node(directory).children.get(name))
+                .filter(child -> child.below.stream().anyMatch(visible))
+                .map(child -> child.shown);
+    }
+
+    /** The parent of one of the tree's directories or of a volume's root. */
+    public Optional<FileId> parent(FileId id) {
+        return Optional.ofNullable(node(id).parent).map(parent -> parent.id);
+    }
+
+    /** The number of the directory that a volume's root covers, and for any other file its own. */
+    public long mountedOn(FileId id) {
+        Node node = nodes.get(id);
+        return node == null ? id.number() : node.id.number();
+    }
+
+    private Node node(FileId id) {
+        Node node = nodes.get(id);
+        if (node == null) {
+            throw Status.STALE.error();
+        }
+        return node;
+    }
+}

@@ -1,0 +1,159 @@
+package io.pnfsd.mds.namespace;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
+
+import io.netty.util.concurrent.FastThreadLocalThread;
+import io.pnfsd.cluster.store.Batch;
+import io.pnfsd.cluster.store.Store;
+import io.pnfsd.layout.LayoutType;
+import io.pnfsd.mds.exports.Exports;
+import io.pnfsd.mds.inode.Content;
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.volume.Volumes;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.Name;
+import io.pnfsd.nfs.xdr.XdrIn;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Path;
+import java.time.Clock;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Function;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+/** A creation that begins on an event loop, and is ended by the thread that commits it. */
+class EventLoopCreationTest {
+    /** Each commit waits for a verdict: to go ahead, or to fail. */
+    private record GatedStore(Store store, AtomicReference<CompletableFuture<Boolean>> verdict) implements Store {
+        @Override
+        public void commit(Batch batch) {
+            if (!verdict.get().join()) {
+                throw new UncheckedIOException(new IOException("the disk has failed"));
+            }
+            store.commit(batch);
+        }
+
+        @Override
+        public <T> Optional<T> get(byte[] key, Function<XdrIn, T> decoder) {
+            return store.get(key, decoder);
+        }
+
+        @Override
+        public boolean isKnownToLack(byte[] key) {
+            return store.isKnownToLack(key);
+        }
+
+        @Override
+        public long sum(byte[] key) {
+            return store.sum(key);
+        }
+
+        @Override
+        public void scan(byte[] prefix, byte[] from, Visitor visitor) {
+            store.scan(prefix, from, visitor);
+        }
+
+        @Override
+        public void close() {
+            store.close();
+        }
+    }
+
+    private final CompletableFuture<Boolean> verdict = new CompletableFuture<>();
+    private GatedStore store;
+    private Inodes inodes;
+    private Namespace namespace;
+    private FileId root;
+
+    @BeforeEach
+    void start(@TempDir Path directory) throws IOException {
+        store = new GatedStore(
+                Store.open(directory.resolve("store"), true, 1 << 20),
+                new AtomicReference<>(CompletableFuture.completedFuture(true)));
+        inodes = new Inodes(store, Clock.systemUTC());
+        namespace = new Namespace(inodes, AbsentNames.NONE);
+        root = new Volumes(
+                        store,
+                        inodes,
+                        Exports.parse("/data *(rw)", "exports"),
+                        new Volumes.Defaults(1, LayoutType.FILES, 01777))
+                .at("/data")
+                .orElseThrow()
+                .root();
+        store.verdict().set(verdict);
+    }
+
+    @AfterEach
+    void stop() {
+        verdict.complete(false);
+        store.close();
+    }
+
+    private CompletableFuture<Namespace.Created> create(String name) throws Exception {
+        var task = new FutureTask<>(() -> namespace.createAnywhere(
+                root,
+                Name.of(name),
+                Content.Regular.allHoles(0, 0),
+                AttributeChange.NONE,
+                Credential.ROOT,
+                (transaction, file) -> file));
+        new FastThreadLocalThread(task).start();
+        return task.get(1, TimeUnit.MINUTES);
+    }
+
+    private Optional<Inode> lookUp(String name) {
+        return namespace.lookup(root, Name.of(name), Credential.ROOT);
+    }
+
+    @Test
+    void itHoldsItsDirectoryAndShowsNothingUntilItIsStored() throws Exception {
+        CompletableFuture<Namespace.Created> making = create("file");
+        assertThat(making).isNotDone();
+        assertThat(lookUp("file")).isEmpty();
+        assertThatThrownBy(() -> create("other")).hasCauseInstanceOf(Blocking.OnEventLoop.class);
+
+        verdict.complete(true);
+        Inode made = making.get().inode();
+        assertThat(lookUp("file")).contains(made);
+        assertThat(new Inodes(store, Clock.systemUTC()).get(made.id())).isEqualTo(made);
+        assertThat(create("file").get().isNew()).isFalse();
+        assertThat(create("other").get().isNew()).isTrue();
+    }
+
+    @Test
+    void itDoesNotWaitWhileAWorkerSetsMoreFileNumbersAside() {
+        var worker = CompletableFuture.runAsync(() -> {
+            while (!verdict.isDone()) {
+                var unused = inodes.newId(root.volume());
+            }
+        });
+        await().until(() -> verdict.getNumberOfDependents() > 0);
+        assertThatThrownBy(() -> create("file")).hasCauseInstanceOf(Blocking.OnEventLoop.class);
+        verdict.complete(true);
+        worker.join();
+    }
+
+    @Test
+    void aFailedCommitIsReportedAndLeavesNeitherANameNorALock() throws Exception {
+        CompletableFuture<Namespace.Created> making = create("file");
+        verdict.complete(false);
+        assertThatThrownBy(making::get).hasRootCauseMessage("the disk has failed");
+        assertThat(lookUp("file")).isEmpty();
+        assertThat(inodes.get(root).directory().entries()).isZero();
+
+        store.verdict().set(CompletableFuture.completedFuture(true));
+        assertThat(create("file").get().isNew()).isTrue();
+    }
+}

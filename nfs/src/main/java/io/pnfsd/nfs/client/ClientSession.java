@@ -1,0 +1,202 @@
+package io.pnfsd.nfs.client;
+
+import com.google.common.util.concurrent.Uninterruptibles;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.rpc.Procedure;
+import io.pnfsd.nfs.rpc.RecordDecoder;
+import io.pnfsd.nfs.rpc.RpcConnection;
+import io.pnfsd.nfs.session.ClientTable;
+import io.pnfsd.nfs.wire.ChannelLimits;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.Op;
+import io.pnfsd.nfs.wire.SessionId;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrIn;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
+import java.util.UUID;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Function;
+import org.dcache.oncrpc4j.rpc.RpcAuthType;
+
+/** The client's side of one NFSv4.1 session on one connection. Any number of threads may use it. */
+public final class ClientSession implements AutoCloseable {
+    public static final int CALLBACK_PROGRAM = 0x40000000;
+
+    private static final ChannelLimits FORE =
+            new ChannelLimits(RecordDecoder.MAX_RECORD_BYTES, RecordDecoder.MAX_RECORD_BYTES, 8192, 32, 32);
+    private static final ChannelLimits BACK = new ChannelLimits(4096, 4096, 0, 2, 1);
+    private static final int BACK_CHANNEL = 0x2;
+
+    private record FreeSlot(int index, int sequence) {}
+
+    private record Granted(SessionId id, ChannelLimits limits) {}
+
+    private final RpcConnection connection;
+    private final Procedure compound;
+    private final long clientId;
+    private final SessionId id;
+    private final BlockingQueue<FreeSlot> free = new LinkedBlockingQueue<>();
+
+    private ClientSession(RpcConnection connection, Procedure compound, long clientId, Granted granted) {
+        this.connection = connection;
+        this.compound = compound;
+        this.clientId = clientId;
+        this.id = granted.id();
+        for (int i = 0; i < Math.min(granted.limits().slots(), FORE.slots()); i++) {
+            free.add(new FreeSlot(i, 1));
+        }
+    }
+
+    /**
+     * How a client introduces itself.
+     *
+     * @param owner the same over its restarts and the server's
+     * @param role the pNFS role to ask the server for
+     * @param backChannel whether the connection serves callbacks
+     */
+    public record Introduction(String owner, Credential credential, int role, boolean backChannel) {}
+
+    /** Becomes a new client, which has nothing to reclaim and takes no callbacks. See {@link #establish}. */
+    public static ClientSession open(RpcConnection connection, Credential credential, int role, Duration timeout)
+            throws IOException {
+        ClientSession session =
+                establish(connection, new Introduction("pnfsd-" + UUID.randomUUID(), credential, role, false), timeout);
+        try {
+            session.completeReclaim();
+            return session;
+        } catch (IOException | RuntimeException e) {
+            session.close();
+            throw e;
+        }
+    }
+
+    /**
+     * Makes a session, which takes over {@code connection} even if this fails.
+     *
+     * @param timeout how long each call may take
+     */
+    public static ClientSession establish(RpcConnection connection, Introduction self, Duration timeout)
+            throws IOException {
+        var compound = new Procedure(Nfs.PROGRAM, Nfs.VERSION, Nfs.COMPOUND, self.credential(), timeout);
+        try {
+            Request exchange = new Request()
+                    .add(
+                            Op.EXCHANGE_ID,
+                            out -> out.putLong(0)
+                                    .putString(self.owner())
+                                    .putInt(self.role())
+                                    .putInt(0)
+                                    .putInt(0));
+            var client = Blocking.join(connection.call(compound, exchange::encode, in -> {
+                XdrIn result = new Reply(in).next(Op.EXCHANGE_ID);
+                return new ClientTable.Exchanged(result.getLong(), result.getInt(), false);
+            }));
+            Request create = new Request().add(Op.CREATE_SESSION, out -> {
+                out.putLong(client.clientId()).putInt(client.sequence()).putInt(self.backChannel() ? BACK_CHANNEL : 0);
+                FORE.encode(out);
+                BACK.encode(out);
+                out.putInt(CALLBACK_PROGRAM).putInt(1).putInt(RpcAuthType.NONE);
+            });
+            Granted granted = Blocking.join(connection.call(compound, create::encode, in -> {
+                XdrIn result = new Reply(in).next(Op.CREATE_SESSION);
+                SessionId id = SessionId.decode(result);
+                result.skip(2 * Integer.BYTES);
+                return new Granted(id, ChannelLimits.decode(result));
+            }));
+            return new ClientSession(connection, compound, client.clientId(), granted);
+        } catch (IOException | RuntimeException e) {
+            connection.close();
+            throw e;
+        }
+    }
+
+    public void completeReclaim() throws IOException {
+        run(new Request().add(Op.RECLAIM_COMPLETE, out -> out.putBoolean(false)));
+    }
+
+    public long clientId() {
+        return clientId;
+    }
+
+    /** False once the connection or the session is gone. Neither is ever mended: open another. */
+    public boolean isOpen() {
+        return connection.isOpen();
+    }
+
+    /**
+     * Sends a compound once a slot is free. The future fails with an {@code IOException} if the session is gone, and
+     * with what {@code decoder} throws. That runs on the event loop, and only borrows the reply.
+     */
+    public <T> CompletableFuture<T> send(Request request, Function<Reply, T> decoder) {
+        Blocking.ahead();
+        FreeSlot slot = Uninterruptibles.takeUninterruptibly(free);
+        Request sequenced = new Request()
+                .add(Op.SEQUENCE, out -> {
+                    id.encode(out);
+                    out.putInt(slot.sequence())
+                            .putInt(slot.index())
+                            .putInt(FORE.slots() - 1)
+                            .putBoolean(false);
+                })
+                .addAll(request);
+        AtomicBoolean accepted = new AtomicBoolean();
+        return connection
+                .call(compound, sequenced::encode, in -> {
+                    Reply reply = new Reply(in);
+                    reply.next(Op.SEQUENCE).skip(Nfs.SEQUENCE_RESULT_BYTES);
+                    accepted.set(true);
+                    return decoder.apply(reply);
+                })
+                .handle((result, failure) -> {
+                    if (!accepted.get()) {
+                        connection.close(); // We cannot know whether the slot moved on.
+                    }
+                    free.add(new FreeSlot(slot.index(), slot.sequence() + 1));
+                    if (failure instanceof NfsException refusal && !accepted.get()) {
+                        throw new CompletionException(new IOException("the session has ended: " + refusal.status()));
+                    }
+                    if (failure != null) {
+                        throw new CompletionException(failure);
+                    }
+                    return result;
+                });
+    }
+
+    public <T> T call(Request request, Function<Reply, T> decoder) throws IOException {
+        return Blocking.join(send(request, decoder));
+    }
+
+    /** Calls for the effect alone, and throws {@link NfsException} unless every operation succeeds. */
+    public void run(Request request) throws IOException {
+        Status status = call(request, Reply::status);
+        if (status != Status.OK) {
+            throw status.error();
+        }
+    }
+
+    /** Says goodbye, so that the server need not wait for the lease to run out, and closes the connection. */
+    public void end() throws IOException {
+        try {
+            for (Request request : List.of(
+                    new Request().add(Op.DESTROY_SESSION, id::encode),
+                    new Request().add(Op.DESTROY_CLIENTID, out -> out.putLong(clientId)))) {
+                Blocking.join(connection.call(compound, request::encode, in -> new Reply(in).status()));
+            }
+        } finally {
+            close();
+        }
+    }
+
+    @Override
+    public void close() {
+        connection.close();
+    }
+}

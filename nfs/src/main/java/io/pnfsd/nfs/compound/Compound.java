@@ -1,0 +1,315 @@
+package io.pnfsd.nfs.compound;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pnfsd.nfs.meter.OperationLog;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Call;
+import io.pnfsd.nfs.rpc.Caller;
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.rpc.RecordDecoder;
+import io.pnfsd.nfs.rpc.RpcConnection;
+import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.session.Session;
+import io.pnfsd.nfs.session.Slot;
+import io.pnfsd.nfs.wire.Bitmap;
+import io.pnfsd.nfs.wire.ChannelLimits;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.Op;
+import io.pnfsd.nfs.wire.ReadArguments;
+import io.pnfsd.nfs.wire.SessionId;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrException;
+import io.pnfsd.nfs.xdr.XdrIn;
+import io.pnfsd.nfs.xdr.XdrOut;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.util.EnumSet;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** One COMPOUND call in progress. It starts on the event loop, and moves to a worker if an operation has to wait. */
+public final class Compound implements Caller {
+    private static final Logger LOG = LoggerFactory.getLogger(Compound.class);
+
+    private static final int CB_PATH_DOWN = 0x1;
+    private static final int RECALLABLE_STATE_REVOKED = 0x40;
+    private static final int CB_PATH_DOWN_SESSION = 0x200;
+
+    /** Those that may come without SEQUENCE, alone (RFC 5661, section 18.46.3). */
+    private static final Set<Op> SESSIONLESS = EnumSet.of(
+            Op.EXCHANGE_ID, Op.CREATE_SESSION, Op.DESTROY_SESSION, Op.BIND_CONN_TO_SESSION, Op.DESTROY_CLIENTID);
+
+    private final NfsProgram server;
+    private final Call call;
+    private final XdrIn in;
+    private final XdrOut out;
+    private final int minorVersion;
+    private final int operationCount;
+    private final int resultCountPosition;
+    private int results;
+    private Status status = Status.OK;
+    private Role.@Nullable Operations operations;
+    private @Nullable Session session;
+    private @Nullable Slot slot;
+    private Slot.@Nullable Verdict verdict;
+    private boolean cacheReply;
+    private boolean wasSuspended;
+
+    /** When the next operation began, which is before any wait that it was unwound for. */
+    private long beganNanos = System.nanoTime();
+
+    /** What the next operation was suspended for, if that has failed. */
+    private @Nullable CompletableFuture<?> awaited;
+
+    Compound(NfsProgram server, Call call) {
+        this.server = server;
+        this.call = call;
+        in = call.arguments();
+        out = call.result();
+        out.putInt(0).putOpaque(in.getOpaque(Nfs.MAX_OPAQUE_BYTES));
+        resultCountPosition = out.reserveInt();
+        minorVersion = in.getInt();
+        if (minorVersion == 1 || minorVersion == 2) {
+            operationCount = in.getCount(in.remaining() / Integer.BYTES);
+        } else {
+            operationCount = 0;
+            status = Status.MINOR_VERS_MISMATCH;
+        }
+    }
+
+    @Override
+    public RpcConnection connection() {
+        return call.connection();
+    }
+
+    @Override
+    public Credential credential() {
+        return call.credential();
+    }
+
+    public int minorVersion() {
+        return minorVersion;
+    }
+
+    public Client client() {
+        return requireNonNull(session).client();
+    }
+
+    /** How many more bytes the reply may take. */
+    public int replyRoom() {
+        if (session == null) {
+            return Integer.MAX_VALUE;
+        }
+        ChannelLimits limits = session.limits();
+        int limit = cacheReply ? Math.min(limits.replyBytes(), limits.cachedReplyBytes()) : limits.replyBytes();
+        return limit - (out.size() - RecordDecoder.MARK_BYTES);
+    }
+
+    @Nullable
+    Session session() {
+        return session;
+    }
+
+    boolean isLastOperation() {
+        return results == operationCount - 1;
+    }
+
+    void proceed() {
+        while (status == Status.OK && results < operationCount && !(verdict instanceof Slot.Replay)) {
+            int arguments = in.position();
+            int result = out.position();
+            try {
+                status = runNext();
+                results++;
+            } catch (Blocking.OnEventLoop e) {
+                in.rewind(arguments);
+                out.rewind(result);
+                server.workers().execute(this::proceed);
+                return;
+            } catch (Blocking.Suspended e) {
+                in.rewind(arguments);
+                out.rewind(result);
+                var unused = e.ready()
+                        .whenCompleteAsync(
+                                (done, failure) -> {
+                                    awaited = failure == null ? null : e.ready();
+                                    wasSuspended = true;
+                                    proceed();
+                                },
+                                e.needsWorker()
+                                        ? server.workers()
+                                        : connection().eventLoop());
+                return;
+            }
+        }
+        finish();
+    }
+
+    private Status runNext() {
+        boolean cutShort = in.remaining() < Integer.BYTES;
+        Op op = cutShort ? Op.ILLEGAL : Op.of(in.getInt(), minorVersion);
+        int statusPosition = out.putInt(op.code()).reserveInt();
+        NfsException failure = cutShort ? Status.BADXDR.error() : attempt(op);
+        measure(op, failure == null ? Status.OK : failure.status());
+        if (failure == null) {
+            return Status.OK;
+        }
+        out.rewind(statusPosition);
+        failure.encodeDetail(out.putInt(failure.status().code()));
+        if (op == Op.SETATTR) {
+            Bitmap.EMPTY.encode(out); // The one result that has a body whatever its status.
+        }
+        return failure.status();
+    }
+
+    private void measure(Op op, Status outcome) {
+        long now = System.nanoTime();
+        server.meters().record(op, outcome, now - beganNanos);
+        OperationLog.write(Nfs.VERSION, op, outcome, now - beganNanos, call);
+        beganNanos = now;
+    }
+
+    /** The one place where exceptions become statuses. */
+    private @Nullable NfsException attempt(Op op) {
+        try {
+            if (awaited != null) {
+                Blocking.join(awaited);
+                awaited = null;
+            }
+            run(op);
+            if (replyRoom() < 0 && op != Op.SEQUENCE) {
+                boolean fitsUncached = out.size() - RecordDecoder.MARK_BYTES
+                        <= requireNonNull(session).limits().replyBytes();
+                return (fitsUncached ? Status.REP_TOO_BIG_TO_CACHE : Status.REP_TOO_BIG).error();
+            }
+            return null;
+        } catch (Blocking.OnEventLoop | Blocking.Suspended e) {
+            throw e;
+        } catch (NfsException e) {
+            return e;
+        } catch (XdrException e) {
+            return Status.BADXDR.error();
+        } catch (IOException | UncheckedIOException e) {
+            LOG.error("{} failed: {}", op, e.getMessage());
+            return Status.IO.error();
+        } catch (RuntimeException | OutOfMemoryError e) {
+            LOG.error("{} failed", op, e);
+            return Status.SERVERFAULT.error();
+        }
+    }
+
+    private void run(Op op) throws IOException {
+        if (op == Op.ILLEGAL) {
+            throw Status.OP_ILLEGAL.error();
+        }
+        if (verdict instanceof Slot.Uncached) {
+            throw Status.RETRY_UNCACHED_REP.error(); // Section 2.10.6.1.3: never on SEQUENCE itself.
+        }
+        if (results == 0 && op != Op.SEQUENCE) {
+            if (!SESSIONLESS.contains(op)) {
+                throw Status.OP_NOT_IN_SESSION.error();
+            }
+            if (operationCount > 1) {
+                throw Status.NOT_ONLY_OP.error();
+            }
+        }
+        switch (op) {
+            case SEQUENCE -> sequence();
+            case EXCHANGE_ID,
+                    CREATE_SESSION,
+                    DESTROY_SESSION,
+                    BIND_CONN_TO_SESSION,
+                    DESTROY_CLIENTID,
+                    BACKCHANNEL_CTL,
+                    RECLAIM_COMPLETE -> new SessionOperations(server, this).run(op, in, out);
+            case SET_SSV -> throw Status.INVAL.error(); // No client has SP4_SSV (section 18.47.3).
+            default -> {
+                if (operations == null) {
+                    operations = server.role().begin(this);
+                }
+                call.makeRoom(mostResultBytes(op));
+                operations.run(op, in, out);
+            }
+        }
+    }
+
+    /** For the operations whose results can be large. */
+    private int mostResultBytes(Op op) {
+        return switch (op) {
+            case READ -> {
+                int arguments = in.position();
+                int count = in.remaining() < ReadArguments.BYTES
+                        ? 0
+                        : ReadArguments.decode(in).count();
+                in.rewind(arguments);
+                yield count;
+            }
+            case READDIR, GETXATTR, LISTXATTRS -> Math.max(0, replyRoom());
+            default -> 0;
+        };
+    }
+
+    private void sequence() {
+        if (results > 0) {
+            throw Status.SEQUENCE_POS.error();
+        }
+        Session named = server.clients().session(SessionId.decode(in));
+        int sequence = in.getInt();
+        int slotIndex = in.getInt();
+        in.skip(Integer.BYTES); // The client's highest slot: we never take slots back.
+        boolean cache = in.getBoolean();
+        Slot chosen = named.slot(slotIndex);
+        if (call.requestBytes() > named.limits().requestBytes()) {
+            throw Status.REQ_TOO_BIG.error();
+        }
+        if (operationCount > named.limits().operations()) {
+            throw Status.TOO_MANY_OPS.error();
+        }
+        if (cache
+                && out.size() - RecordDecoder.MARK_BYTES + Nfs.SEQUENCE_RESULT_BYTES
+                        > named.limits().cachedReplyBytes()) {
+            throw Status.REP_TOO_BIG_TO_CACHE.error();
+        }
+        named.client().beginRequest();
+        session = named;
+        verdict = chosen.begin(sequence, credential());
+        if (verdict instanceof Slot.Run) {
+            slot = chosen;
+            cacheReply = cache;
+        }
+        server.clients().renew(named.client());
+        int highestSlot = named.limits().slots() - 1;
+        named.id().encode(out);
+        out.putInt(sequence).putInt(slotIndex).putInt(highestSlot).putInt(highestSlot);
+        out.putInt((named.backChannel().isLost() ? CB_PATH_DOWN | CB_PATH_DOWN_SESSION : 0)
+                | (named.client().takeLayoutsRevoked()
+                                || named.client().revokedDelegations().get() > 0
+                        ? RECALLABLE_STATE_REVOKED
+                        : 0));
+    }
+
+    private void finish() {
+        if (verdict instanceof Slot.Replay replay) {
+            out.rewind(Call.RESULT_OFFSET);
+            out.putFixed(replay.reply());
+        } else {
+            out.setInt(Call.RESULT_OFFSET, status.code());
+            out.setInt(resultCountPosition, results);
+        }
+        if (slot != null) {
+            if (wasSuspended || Blocking.allowed()) {
+                server.clients().renew(client()); // The time that we held the request does not count against it.
+            }
+            slot.finish(cacheReply || out.size() <= Slot.ALWAYS_CACHED_BYTES ? out.copyFrom(Call.RESULT_OFFSET) : null);
+        }
+        if (session != null) {
+            client().endRequest();
+        }
+        call.succeed();
+    }
+}

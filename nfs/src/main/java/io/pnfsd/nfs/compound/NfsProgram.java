@@ -1,0 +1,45 @@
+package io.pnfsd.nfs.compound;
+
+import io.pnfsd.nfs.meter.OperationMeters;
+import io.pnfsd.nfs.rpc.Call;
+import io.pnfsd.nfs.rpc.RpcProgram;
+import io.pnfsd.nfs.session.ClientTable;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.xdr.XdrException;
+import java.util.concurrent.Executor;
+import org.dcache.oncrpc4j.rpc.RpcCall;
+
+/** NFSv4.1 and 4.2 as an RPC program. */
+public record NfsProgram(Role role, ClientTable clients, Executor workers, OperationMeters meters)
+        implements RpcProgram {
+    /** For a server whose figures nobody reads. */
+    public NfsProgram(Role role, ClientTable clients, Executor workers) {
+        this(role, clients, workers, new OperationMeters(Nfs.VERSION));
+    }
+
+    @Override
+    public int number() {
+        return Nfs.PROGRAM;
+    }
+
+    @Override
+    public int version() {
+        return Nfs.VERSION;
+    }
+
+    @Override
+    public void serve(Call call) {
+        if (call.procedure() != Nfs.COMPOUND) {
+            call.fail(RpcCall::failProcedureUnavailable);
+            return;
+        }
+        Compound compound;
+        try {
+            compound = new Compound(this, call);
+        } catch (XdrException e) {
+            call.fail(RpcCall::failRpcGarbage);
+            return;
+        }
+        compound.proceed();
+    }
+}

@@ -1,0 +1,87 @@
+package io.pnfsd.nfs.rpc;
+
+import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrException;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
+import org.dcache.oncrpc4j.rpc.RpcCall;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Takes one procedure to its end. It starts on the event loop, and starts again whenever it has been unwound: see {@link
+ * Blocking}.
+ */
+public record Restartable(Call call, Executor workers, Work work) {
+    /** What a procedure does. */
+    public interface Work {
+        /** Reads the arguments and writes the result, or throws {@link NfsException}. */
+        void run() throws IOException;
+
+        /** Writes the result of a failure. */
+        void refuse(Status status);
+
+        /** Comes last, while the result can still be read. BADXDR stands for arguments that RPC is about to refuse. */
+        default void ended(Status status) {}
+    }
+
+    private static final Logger LOG = LoggerFactory.getLogger(Restartable.class);
+
+    public void start() {
+        proceed(call.arguments().position(), null);
+    }
+
+    private void proceed(int arguments, @Nullable CompletableFuture<?> awaited) {
+        call.arguments().rewind(arguments);
+        call.result().rewind(Call.RESULT_OFFSET);
+        Status status;
+        try {
+            status = attempt(awaited);
+        } catch (Blocking.OnEventLoop e) {
+            workers.execute(() -> proceed(arguments, null));
+            return;
+        } catch (Blocking.Suspended e) {
+            var unused = e.ready().whenCompleteAsync((done, failure) -> proceed(arguments, e.ready()), workers);
+            return;
+        }
+        if (status != Status.OK) {
+            call.result().rewind(Call.RESULT_OFFSET);
+            work.refuse(status);
+        }
+        work.ended(status);
+        if (status == Status.BADXDR) {
+            call.fail(RpcCall::failRpcGarbage);
+        } else {
+            call.succeed();
+        }
+    }
+
+    private Status attempt(@Nullable CompletableFuture<?> awaited) {
+        try {
+            if (awaited != null) {
+                Blocking.join(awaited);
+            }
+            if (!call.connection().isOpen()) {
+                return Status.DELAY; // The client sends it again, and this one could undo a later change.
+            }
+            work.run();
+            return Status.OK;
+        } catch (Blocking.OnEventLoop | Blocking.Suspended e) {
+            throw e;
+        } catch (NfsException e) {
+            return e.status();
+        } catch (XdrException e) {
+            return Status.BADXDR;
+        } catch (IOException | UncheckedIOException e) {
+            LOG.error("procedure {} failed: {}", call.procedure(), e.getMessage());
+            return Status.IO;
+        } catch (RuntimeException | OutOfMemoryError e) {
+            LOG.error("procedure {} failed", call.procedure(), e);
+            return Status.SERVERFAULT;
+        }
+    }
+}

@@ -1,0 +1,135 @@
+package io.pnfsd.nfs.session;
+
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.rpc.Procedure;
+import io.pnfsd.nfs.rpc.RpcConnection;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.SessionId;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrException;
+import io.pnfsd.nfs.xdr.XdrIn;
+import io.pnfsd.nfs.xdr.XdrOut;
+import java.time.Duration;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Semaphore;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Consumer;
+import org.dcache.oncrpc4j.rpc.RpcAuthType;
+import org.jspecify.annotations.Nullable;
+
+/** Sends callbacks over a connection that the client opened, one at a time on slot 0 (RFC 5661, section 2.10.3.1). */
+public final class BackChannel {
+    /** Where callbacks go, and as whom. */
+    public record Target(int program, Credential credential) {
+        private static final int MAX_FLAVORS = 16;
+
+        /** Reads a program number and its {@code callback_sec_parms4}. AUTH_SYS is preferred, as Linux needs it. */
+        public static Target decode(XdrIn in) {
+            int program = in.getInt();
+            Credential credential = Credential.NONE;
+            for (int flavors = in.getCount(MAX_FLAVORS); flavors > 0; flavors--) {
+                switch (in.getInt()) {
+                    case RpcAuthType.NONE -> {}
+                    case RpcAuthType.UNIX -> credential = Credential.decode(in);
+                    case RpcAuthType.RPCGSS_SEC -> {
+                        in.skip(Integer.BYTES);
+                        in.skipOpaque(Nfs.MAX_OPAQUE_BYTES);
+                        in.skipOpaque(Nfs.MAX_OPAQUE_BYTES);
+                    }
+                    default -> throw new XdrException("unknown security flavor");
+                }
+            }
+            return new Target(program, credential);
+        }
+    }
+
+    private static final int MAX_QUEUED = 256;
+    private static final int CB_SEQUENCE = 11;
+    private static final int SEQUENCE_RESULT_BYTES = 32;
+    private static final Duration TIMEOUT = Duration.ofSeconds(5);
+
+    private final SessionId session;
+    private final int minorVersion;
+    private volatile Target target;
+    private volatile @Nullable RpcConnection connection;
+    private volatile boolean wanted;
+    private final AtomicInteger sequence = new AtomicInteger(1);
+    private final Semaphore room = new Semaphore(MAX_QUEUED);
+    private CompletableFuture<?> last = CompletableFuture.completedFuture(null);
+
+    BackChannel(SessionId session, int minorVersion, Target target) {
+        this.session = session;
+        this.minorVersion = minorVersion;
+        this.target = target;
+    }
+
+    public void bind(RpcConnection bound) {
+        connection = bound;
+        wanted = true;
+    }
+
+    public void retarget(Target changed) {
+        target = changed;
+    }
+
+    public boolean isUp() {
+        RpcConnection current = connection;
+        return current != null && current.isOpen();
+    }
+
+    /** Whether the client had a back channel and should be told to bind another. */
+    public boolean isLost() {
+        return wanted && !isUp();
+    }
+
+    /** Sends one callback operation. Its status is CB_PATH_DOWN if the client could not be asked. {@code result} reads the body of a success. */
+    public synchronized CompletableFuture<Status> call(
+            int operation, Consumer<XdrOut> arguments, Consumer<XdrIn> result) {
+        if (!room.tryAcquire()) {
+            return CompletableFuture.completedFuture(Status.CB_PATH_DOWN);
+        }
+        CompletableFuture<Status> answer = last.thenCompose(previous -> send(operation, arguments, result))
+                .whenComplete((status, failure) -> room.release());
+        last = answer;
+        return answer;
+    }
+
+    private CompletableFuture<Status> send(int operation, Consumer<XdrOut> arguments, Consumer<XdrIn> result) {
+        RpcConnection current = connection;
+        if (current == null) {
+            return CompletableFuture.completedFuture(Status.CB_PATH_DOWN);
+        }
+        Consumer<XdrOut> compound = out -> {
+            out.putString("").putInt(minorVersion).putInt(0).putInt(2).putInt(CB_SEQUENCE);
+            session.encode(out);
+            out.putInt(sequence.get()).putInt(0).putInt(0).putBoolean(false).putInt(0);
+            arguments.accept(out.putInt(operation));
+        };
+        return current.call(
+                        new Procedure(target.program(), 1, 1, target.credential(), TIMEOUT),
+                        compound,
+                        in -> decode(in, result))
+                .exceptionally(failure -> {
+                    if (connection == current) {
+                        connection = null;
+                    }
+                    return Status.CB_PATH_DOWN;
+                });
+    }
+
+    private Status decode(XdrIn in, Consumer<XdrIn> result) {
+        Status overall = Status.decode(in);
+        in.skipOpaque(Nfs.MAX_OPAQUE_BYTES);
+        in.skip(2 * Integer.BYTES);
+        Status sequenced = Status.decode(in);
+        // The last two mean that the client took this number from a callback whose reply was lost.
+        if (sequenced == Status.OK || sequenced == Status.RETRY_UNCACHED_REP || sequenced == Status.SEQ_FALSE_RETRY) {
+            sequence.incrementAndGet();
+        }
+        if (overall == Status.OK) {
+            in.skip(SEQUENCE_RESULT_BYTES + 2 * Integer.BYTES);
+            result.accept(in);
+        }
+        return overall;
+    }
+}

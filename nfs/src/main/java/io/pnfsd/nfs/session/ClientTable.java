@@ -1,0 +1,278 @@
+package io.pnfsd.nfs.session;
+
+import com.google.common.collect.HashMultiset;
+import com.google.common.collect.Multiset;
+import com.google.common.net.InetAddresses;
+import io.pnfsd.nfs.rpc.Allowance;
+import io.pnfsd.nfs.rpc.RecordDecoder;
+import io.pnfsd.nfs.wire.ChannelLimits;
+import io.pnfsd.nfs.wire.SessionId;
+import io.pnfsd.nfs.wire.Status;
+import java.net.InetAddress;
+import java.time.Duration;
+import java.util.Comparator;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.LongSupplier;
+import java.util.function.Predicate;
+import java.util.function.ToIntFunction;
+import java.util.random.RandomGenerator;
+
+/** The clients of one server, their sessions and their leases. Only the rare changes take its lock. */
+public final class ClientTable {
+    /** What a server keeps for its clients. A DS keeps nothing. */
+    public interface StateKeeper {
+        StateKeeper NONE = new StateKeeper() {};
+
+        default boolean holdsState(Client client) {
+            return false;
+        }
+
+        /** The client has finished reclaiming, and is about to get new state. This may wait. */
+        default void admit(Client client) {}
+
+        /** The client is leaving of its own accord, with no state. This may wait. */
+        default void dismiss(Client client) {}
+
+        /** The client is gone from the table. This may not wait. */
+        default void ended(Client client) {}
+    }
+
+    /** What EXCHANGE_ID answers. */
+    public record Exchanged(long clientId, int sequence, boolean confirmed) {}
+
+    /** What CREATE_SESSION asks for. */
+    public record SessionRequest(
+            InetAddress from,
+            int minorVersion,
+            boolean backChannel,
+            ChannelLimits fore,
+            ChannelLimits back,
+            BackChannel.Target target) {}
+
+    public static final int MAX_CLIENTS = 16_384;
+    public static final int MAX_SESSIONS = 16_384;
+    public static final int MAX_SESSIONS_PER_CLIENT = 16;
+
+    /** How long a client whose lease has run out keeps its state, if nobody needs it. */
+    public static final Duration COURTESY = Duration.ofHours(24);
+
+    private static final ChannelLimits MOST =
+            new ChannelLimits(RecordDecoder.MAX_RECORD_BYTES, RecordDecoder.MAX_RECORD_BYTES, 16 << 10, 128, 64);
+
+    /** Room for a lone SEQUENCE with an empty credential, and for its reply. */
+    private static final int LEAST_MESSAGE_BYTES = 88;
+
+    private final Allowance cachedReplyBytes = new Allowance(128 << 20);
+    private final Duration lease;
+    private final LongSupplier nanoTime;
+    private final StateKeeper state;
+    private final RandomGenerator random;
+    private final Map<Long, Client> byId = new HashMap<>();
+    private final Map<String, Client> confirmed = new HashMap<>();
+    private final Map<String, Client> unconfirmed = new HashMap<>();
+    private final Map<SessionId, Session> sessions = new ConcurrentHashMap<>();
+
+    /** Ids come from {@code random}, so that none from before a restart names anything. */
+    public ClientTable(Duration lease, LongSupplier nanoTime, RandomGenerator random, StateKeeper state) {
+        this.lease = lease;
+        this.nanoTime = nanoTime;
+        this.random = random;
+        this.state = state;
+    }
+
+    /** The cases are those of RFC 5661, section 18.35.4. */
+    public synchronized Exchanged exchange(
+            InetAddress from, String owner, long verifier, int principal, boolean update) {
+        Client known = confirmed.get(owner);
+        if (update) {
+            if (known == null) {
+                throw Status.NOENT.error();
+            }
+            if (known.principal != principal) {
+                throw Status.PERM.error();
+            }
+            if (known.verifier != verifier) {
+                throw Status.NOT_SAME.error();
+            }
+        }
+        if (known != null && known.principal != principal) {
+            if ((!known.sessions.isEmpty() || state.holdsState(known)) && !isExpired(known)) {
+                throw Status.CLID_INUSE.error();
+            }
+            end(known);
+        } else if (known != null && known.verifier == verifier) {
+            return new Exchanged(known.id(), known.createSequence + 1, true);
+        }
+        Client abandoned = unconfirmed.get(owner);
+        if (abandoned != null) {
+            end(abandoned);
+        }
+        if (byId.size() >= MAX_CLIENTS) {
+            makeWay(from, other -> 1, other -> true);
+        }
+        Client client = new Client(random.nextLong(), owner, verifier, principal, from);
+        renew(client);
+        byId.put(client.id(), client);
+        unconfirmed.put(owner, client);
+        return new Exchanged(client.id(), 1, false);
+    }
+
+    /**
+     * Ends a client that loses nothing by it, or that has had its time. It just comes back when it needs to. The address
+     * that takes the most {@code places} pays, and never a live client of one that takes fewer than the asker's.
+     */
+    private void makeWay(InetAddress asker, ToIntFunction<Client> places, Predicate<Client> inTheWay) {
+        Multiset<String> taken = HashMultiset.create();
+        byId.values().forEach(other -> taken.add(other.address(), places.applyAsInt(other)));
+        int askers = taken.count(InetAddresses.toAddrString(asker));
+        end(byId.values().stream()
+                .filter(inTheWay)
+                .filter(other ->
+                        (taken.count(other.address()) >= askers && !state.holdsState(other)) || isExpired(other))
+                .min(Comparator.<Client>comparingInt(other -> -taken.count(other.address()))
+                        .thenComparing(Client::isConfirmed)
+                        .thenComparingLong(other -> other.renewedNanos))
+                .orElseThrow(Status.DELAY::error));
+    }
+
+    /** RFC 5661, section 18.36.4. */
+    public synchronized Client.Created createSession(long clientId, int sequence, int principal, SessionRequest asked) {
+        Client client = client(clientId);
+        if (!client.isConfirmed() && client.principal != principal) {
+            throw Status.CLID_INUSE.error();
+        }
+        if (client.lastCreated != null && sequence == client.createSequence) {
+            return client.lastCreated;
+        }
+        if (sequence != client.createSequence + 1) {
+            throw Status.SEQ_MISORDERED.error();
+        }
+        if (tooSmall(asked.fore()) || asked.fore().slots() == 0 || tooSmall(asked.back())) {
+            throw Status.TOOSMALL.error();
+        }
+        if (client.sessions.size() >= MAX_SESSIONS_PER_CLIENT) {
+            throw Status.NOSPC.error();
+        }
+        if (sessions.size() >= MAX_SESSIONS) {
+            makeWay(
+                    asked.from(),
+                    other -> other.sessions.size(),
+                    other -> !other.sessions.isEmpty() && !other.equals(client));
+        }
+        if (!client.isConfirmed()) {
+            Client earlierIncarnation = confirmed.get(client.owner);
+            if (earlierIncarnation != null) {
+                end(earlierIncarnation);
+            }
+            unconfirmed.remove(client.owner);
+            confirmed.put(client.owner, client);
+        }
+        SessionId id = new SessionId(random.nextLong(), random.nextLong());
+        Session session = new Session(
+                id,
+                client,
+                asked.fore().atMost(MOST),
+                new BackChannel(id, asked.minorVersion(), asked.target()),
+                cachedReplyBytes.portionFor(asked.from()));
+        client.setAddress(asked.from());
+        sessions.put(id, session);
+        client.sessions.add(session);
+        client.createSequence = sequence;
+        client.lastCreated = new Client.Created(
+                session, sequence, asked.backChannel(), asked.back().atMost(MOST));
+        renew(client);
+        return client.lastCreated;
+    }
+
+    private static boolean tooSmall(ChannelLimits limits) {
+        return Math.min(limits.requestBytes(), limits.replyBytes()) < LEAST_MESSAGE_BYTES;
+    }
+
+    public Session session(SessionId id) {
+        Session session = sessions.get(id);
+        if (session == null) {
+            throw Status.BADSESSION.error();
+        }
+        return session;
+    }
+
+    public void renew(Client client) {
+        client.renewedNanos = nanoTime.getAsLong();
+    }
+
+    public synchronized void destroySession(Session session) {
+        sessions.remove(session.id());
+        session.replyMemory.release();
+        session.client().sessions.remove(session);
+    }
+
+    public void destroyClient(long clientId) {
+        Client client = client(clientId);
+        if (!client.sessions.isEmpty() || state.holdsState(client)) {
+            throw Status.CLIENTID_BUSY.error();
+        }
+        state.dismiss(client);
+        end(client);
+    }
+
+    public void completeReclaim(Client client) {
+        if (client.hasCompletedReclaim()) {
+            throw Status.COMPLETE_ALREADY.error();
+        }
+        state.admit(client);
+        client.completeReclaim();
+    }
+
+    public synchronized List<Client> all() {
+        return List.copyOf(confirmed.values());
+    }
+
+    public boolean isExpired(Client client) {
+        return isSilentFor(client, lease);
+    }
+
+    /** One that is waiting for an answer of ours is not silent. */
+    private boolean isSilentFor(Client client, Duration time) {
+        return nanoTime.getAsLong() - client.renewedNanos > time.toNanos() && !client.isBusy();
+    }
+
+    /** Returns whether the client has ended, now or before. */
+    public synchronized boolean endIfExpired(Client client) {
+        if (isExpired(client)) {
+            end(client);
+        }
+        return client.hasEnded();
+    }
+
+    /** Ends the expired clients that hold nothing, and those whose {@link #COURTESY} is over. */
+    public synchronized void expire() {
+        for (Client client : List.copyOf(byId.values())) {
+            if (isSilentFor(client, state.holdsState(client) ? COURTESY : lease)) {
+                end(client);
+            }
+        }
+    }
+
+    private synchronized Client client(long id) {
+        Client client = byId.get(id);
+        if (client == null) {
+            throw Status.STALE_CLIENTID.error();
+        }
+        return client;
+    }
+
+    public synchronized void end(Client client) {
+        if (client.hasEnded()) {
+            return;
+        }
+        client.end();
+        byId.remove(client.id());
+        confirmed.remove(client.owner, client);
+        unconfirmed.remove(client.owner, client);
+        client.sessions.forEach(this::destroySession);
+        state.ended(client);
+    }
+}

@@ -1,0 +1,15 @@
+package io.pnfsd.nfs.wire;
+
+import io.pnfsd.nfs.xdr.XdrIn;
+import io.pnfsd.nfs.xdr.XdrOut;
+
+/** A {@code sessionid4}. */
+public record SessionId(long high, long low) {
+    public static SessionId decode(XdrIn in) {
+        return new SessionId(in.getLong(), in.getLong());
+    }
+
+    public void encode(XdrOut out) {
+        out.putLong(high).putLong(low);
+    }
+}

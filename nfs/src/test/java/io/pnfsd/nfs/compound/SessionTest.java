@@ -1,0 +1,324 @@
+package io.pnfsd.nfs.compound;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.netty.buffer.Unpooled;
+import io.pnfsd.nfs.client.Reply;
+import io.pnfsd.nfs.client.Request;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Call;
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.rpc.Network;
+import io.pnfsd.nfs.rpc.Procedure;
+import io.pnfsd.nfs.rpc.RpcConnection;
+import io.pnfsd.nfs.rpc.RpcProgram;
+import io.pnfsd.nfs.rpc.Workers;
+import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.session.ClientTable;
+import io.pnfsd.nfs.wire.ChannelLimits;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.Op;
+import io.pnfsd.nfs.wire.SessionId;
+import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrIn;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.time.Duration;
+import java.util.List;
+import java.util.Random;
+import java.util.UUID;
+import java.util.concurrent.Callable;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.Semaphore;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+
+/** Sessions as a client sees them, over a socket, with a role that counts how often it is run. */
+class SessionTest {
+    private static final Duration LEASE = Duration.ofSeconds(90);
+    private static final ChannelLimits LIMITS = new ChannelLimits(2048, 2048, 512, 4, 2);
+    private static final Procedure COMPOUND =
+            new Procedure(Nfs.PROGRAM, Nfs.VERSION, Nfs.COMPOUND, Credential.ROOT, Duration.ofSeconds(30));
+
+    private final AtomicLong now = new AtomicLong();
+    private final AtomicInteger runs = new AtomicInteger();
+    private final Semaphore commits = new Semaphore(0);
+    private final List<Client> released = new CopyOnWriteArrayList<>();
+    private final Network network = Network.forServer("test");
+    private final Workers workers = new Workers("test", 2);
+    private final ClientTable clients = new ClientTable(LEASE, now::get, new Random(), new ClientTable.StateKeeper() {
+        @Override
+        public void ended(Client client) {
+            released.add(client);
+        }
+    });
+    private InetSocketAddress address;
+    private RpcConnection connection;
+    private SessionId session;
+
+    /** REMOVE counts on a worker, READ gives as many bytes as asked, and COMMIT waits for the test. */
+    private final class CountingRole implements Role {
+        @Override
+        public Identity identity() {
+            return new Identity(Nfs.USE_PNFS_MDS, new UUID(1, 2));
+        }
+
+        @Override
+        public Operations begin(Compound compound) {
+            return (op, in, out) -> {
+                if (op == Op.READ) {
+                    out.attach(Unpooled.wrappedBuffer(new byte[in.getInt()]));
+                    return;
+                }
+                out.putInt(0); // Must not be there twice after the move to a worker.
+                Blocking.ahead();
+                out.putInt(runs.incrementAndGet());
+                if (op == Op.COMMIT) {
+                    commits.acquireUninterruptibly();
+                }
+            };
+        }
+    }
+
+    /** The client's end of the back channel. It answers with the sequence number that it was sent, as the status. */
+    private static final class Callbacks implements RpcProgram {
+        @Override
+        public int number() {
+            return 77;
+        }
+
+        @Override
+        public int version() {
+            return 1;
+        }
+
+        @Override
+        public void serve(Call call) {
+            call.arguments().skip(5 * Integer.BYTES + 16);
+            call.result()
+                    .putInt(call.arguments().getInt())
+                    .putString("")
+                    .putInt(1)
+                    .putInt(11)
+                    .putInt(0);
+            call.succeed();
+        }
+    }
+
+    @BeforeEach
+    void start() throws IOException {
+        address = network.listen(
+                new InetSocketAddress(InetAddress.getLoopbackAddress(), 0),
+                new NfsProgram(new CountingRole(), clients, workers),
+                List::of);
+        connection = network.connect(address, 0, new Callbacks(), List.of());
+        session = createSession(exchange(1), 1);
+    }
+
+    @AfterEach
+    void stop() {
+        network.close();
+        workers.close();
+    }
+
+    @Test
+    void aRepeatGetsTheSameReplyAndDoesNotRunAgain() throws IOException {
+        Request remove = sequence(1, true).add(Op.REMOVE).add(Op.READ, out -> out.putInt(5));
+        byte[] first = bytes(remove);
+        connection = network.connect(address, 0, null, List.of());
+        assertThat(bytes(remove)).isEqualTo(first);
+        assertThat(runs).hasValue(1);
+        assertThat(new Reply(XdrIn.of(first)).next(Op.REMOVE).getLong()).isOne();
+    }
+
+    @Test
+    void aRepeatThatWasNotToBeCachedDoesNotRunAgainEither() throws IOException {
+        Request small = sequence(1, false).add(Op.REMOVE);
+        assertThat(bytes(small)).as("a small reply is kept anyway").isEqualTo(bytes(small));
+        Request large = sequence(2, false).add(Op.REMOVE).add(Op.READ, out -> out.putInt(200));
+        assertThat(status(large)).isEqualTo(Status.OK);
+        assertThat(status(large)).isEqualTo(Status.RETRY_UNCACHED_REP);
+        assertThat(runs).hasValue(2);
+    }
+
+    @Test
+    void aRequestInProgressIsNotStartedTwiceAndKeepsItsLease() throws IOException {
+        Request commit = sequence(1, true).add(Op.COMMIT);
+        CompletableFuture<Status> first = connection.call(COMPOUND, commit::encode, in -> new Reply(in).status());
+        until(() -> runs.get() == 1);
+        assertThat(status(commit)).isEqualTo(Status.DELAY);
+        passTime(LEASE.plusSeconds(1));
+        commits.release();
+        assertThat(Blocking.join(first)).isEqualTo(Status.OK);
+        clients.expire();
+        assertThat(status(commit)).isEqualTo(Status.OK);
+        assertThat(runs).hasValue(1);
+    }
+
+    @Test
+    void wrongUsesGetTheirStatusAndLeaveTheSlotAlone() throws IOException {
+        assertThat(status(sequence(0, false))).isEqualTo(Status.SEQ_MISORDERED);
+        assertThat(status(sequence(2, false))).isEqualTo(Status.SEQ_MISORDERED);
+        assertThat(status(new Request().add(Op.REMOVE))).isEqualTo(Status.OP_NOT_IN_SESSION);
+        assertThat(status(sequence(1, false)
+                        .add(Op.REMOVE)
+                        .add(Op.REMOVE)
+                        .add(Op.REMOVE)
+                        .add(Op.REMOVE)))
+                .isEqualTo(Status.TOO_MANY_OPS);
+        assertThat(status(sequence(1, false).add(Op.REMOVE, out -> out.putFixed(new byte[2048]))))
+                .isEqualTo(Status.REQ_TOO_BIG);
+        assertThat(runs).hasValue(0);
+        assertThat(status(sequence(1, false).addAll(sequence(2, false)))).isEqualTo(Status.SEQUENCE_POS);
+        assertThat(status(sequence(2, false).add(Op.SEEK)))
+                .as("4.2 in a 4.1 compound")
+                .isEqualTo(Status.OP_ILLEGAL);
+        assertThat(status(sequence(3, false).add(Op.READ))).isEqualTo(Status.BADXDR);
+        assertThat(status(sequence(4, false).add(Op.READ, out -> out.putInt(2048))))
+                .isEqualTo(Status.REP_TOO_BIG);
+        assertThat(status(sequence(5, true).add(Op.READ, out -> out.putInt(512))))
+                .isEqualTo(Status.REP_TOO_BIG_TO_CACHE);
+    }
+
+    @Test
+    void limitsThatNoReplyCouldMeetAndUnknownFlagsAreRefused() throws IOException {
+        ChannelLimits tiny = new ChannelLimits(10, 2048, 10, 4, 2);
+        assertThatThrownBy(() -> createSession(exchange(1), 2, LIMITS, tiny)).hasMessage("TOOSMALL");
+        session = createSession(exchange(1), 2, new ChannelLimits(2048, 2048, 10, 4, 2), LIMITS);
+        assertThat(status(sequence(1, true))).isEqualTo(Status.REP_TOO_BIG_TO_CACHE);
+        assertThat(status(sequence(1, false))).isEqualTo(Status.OK);
+
+        Request fenceOps = new Request()
+                .add(
+                        Op.EXCHANGE_ID,
+                        out -> out.putLong(1).putString("new").putInt(4).putLong(0));
+        assertThat(status(fenceOps)).isEqualTo(Status.INVAL);
+        assertThat(status(fenceOps.inMinorVersion(2))).isEqualTo(Status.OK);
+    }
+
+    @Test
+    void aFullTableMakesRoomAtTheCostOfAClientThatHoldsNothing() throws IOException {
+        for (int i = 0; i < ClientTable.MAX_CLIENTS; i++) {
+            assertThat(clients.exchange(address.getAddress(), "filler " + i, 0, 0, false)
+                            .confirmed())
+                    .isFalse();
+        }
+        assertThat(released).hasSize(1);
+        assertThat(status(sequence(1, false))).isEqualTo(Status.OK);
+    }
+
+    @ParameterizedTest
+    @CsvSource({"0, MINOR_VERS_MISMATCH", "1, OK", "2, OK", "3, MINOR_VERS_MISMATCH"})
+    void minorVersions(int minor, Status expected) throws IOException {
+        assertThat(Blocking.join(connection.call(
+                        COMPOUND, out -> out.putString("").putInt(minor).putInt(0), Status::decode)))
+                .isEqualTo(expected);
+    }
+
+    @Test
+    void aLeaseIsRenewedByUseAndEndsWithSilence() throws IOException {
+        for (int number = 1; number <= 3; number++) {
+            passTime(LEASE.minusSeconds(1));
+            assertThat(status(sequence(number, false))).isEqualTo(Status.OK);
+        }
+        passTime(LEASE.plusSeconds(1));
+        assertThat(status(sequence(4, false))).isEqualTo(Status.BADSESSION);
+        assertThat(released).hasSize(1);
+    }
+
+    @Test
+    void aRestartedClientLosesItsOldStateOnlyOnceItIsConfirmed() throws IOException {
+        long old = exchange(1);
+        assertThat(createSession(old, 1)).as("a repeated CREATE_SESSION").isEqualTo(session);
+        long restarted = exchange(2);
+        assertThat(status(sequence(1, false))).isEqualTo(Status.OK);
+        assertThat(createSession(restarted, 1)).isNotEqualTo(session);
+        assertThat(status(sequence(2, false))).isEqualTo(Status.BADSESSION);
+        assertThat(released).extracting(Client::id).containsExactly(old);
+    }
+
+    @Test
+    void callbacksAreNumberedAndALostChannelIsReportedUntilItIsBoundAgain() throws IOException {
+        Client client = clients.session(session).client();
+        assertThat(client.callBack(5, out -> {}, in -> {}).join().code()).isEqualTo(1);
+
+        connection.close();
+        until(() -> clients.session(session).backChannel().isLost());
+        assertThat(client.callBack(5, out -> {}, in -> {}).join()).isEqualTo(Status.CB_PATH_DOWN);
+        connection = network.connect(address, 0, new Callbacks(), List.of());
+        assertThat(sequenceFlags(1) & 1).isOne();
+
+        status(new Request().add(Op.BIND_CONN_TO_SESSION, out -> {
+            session.encode(out);
+            out.putInt(3).putBoolean(false);
+        }));
+        assertThat(sequenceFlags(2)).isZero();
+        assertThat(client.callBack(5, out -> {}, in -> {}).join().code()).isEqualTo(2);
+    }
+
+    private static void until(Callable<Boolean> condition) {
+        await().atMost(Duration.ofMinutes(1)).pollInterval(Duration.ofMillis(2)).until(condition);
+    }
+
+    private void passTime(Duration time) {
+        now.addAndGet(time.toNanos());
+        clients.expire();
+    }
+
+    private int sequenceFlags(int number) throws IOException {
+        XdrIn result = new Reply(XdrIn.of(bytes(sequence(number, false)))).next(Op.SEQUENCE);
+        result.skip(32);
+        return result.getInt();
+    }
+
+    private long exchange(long verifier) throws IOException {
+        Request request = new Request()
+                .add(
+                        Op.EXCHANGE_ID,
+                        out -> out.putLong(verifier)
+                                .putString("owner")
+                                .putInt(0)
+                                .putLong(0));
+        return new Reply(XdrIn.of(bytes(request))).next(Op.EXCHANGE_ID).getLong();
+    }
+
+    private SessionId createSession(long client, int number) throws IOException {
+        return createSession(client, number, LIMITS, LIMITS);
+    }
+
+    private SessionId createSession(long client, int number, ChannelLimits fore, ChannelLimits back)
+            throws IOException {
+        Request request = new Request().add(Op.CREATE_SESSION, out -> {
+            fore.encode(out.putLong(client).putInt(number).putInt(2));
+            back.encode(out);
+            out.putInt(77).putInt(0);
+        });
+        return SessionId.decode(new Reply(XdrIn.of(bytes(request))).next(Op.CREATE_SESSION));
+    }
+
+    private Request sequence(int number, boolean cache) {
+        return new Request().add(Op.SEQUENCE, out -> {
+            session.encode(out);
+            out.putInt(number).putInt(0).putInt(0).putBoolean(cache);
+        });
+    }
+
+    @CanIgnoreReturnValue
+    private Status status(Request request) throws IOException {
+        return Status.decode(XdrIn.of(bytes(request)));
+    }
+
+    private byte[] bytes(Request request) throws IOException {
+        return Blocking.join(connection.call(COMPOUND, request::encode, in -> in.getFixed(in.remaining())));
+    }
+}

@@ -1,0 +1,162 @@
+package io.pnfsd.nfs.rpc;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import io.netty.channel.ChannelOutboundBuffer;
+import io.netty.channel.DefaultFileRegion;
+import io.netty.channel.FileRegion;
+import io.netty.channel.embedded.EmbeddedChannel;
+import io.pnfsd.nfs.xdr.XdrOut;
+import java.io.File;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.net.SocketAddress;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+
+/** Slow peers, on a clock that the test moves. */
+class SeatTest {
+    private static final int MIB = 1 << 20;
+    private static final int ENOUGH = Pace.STEP_BYTES / 4 + 1;
+
+    private final Port port = new Port(new Port.Limits(100, 8 * MIB, 32, Duration.ofSeconds(1)));
+    private final Peer peer = new Peer();
+
+    /** Answers every call but NULL with 1 MiB, in parts of a file that is never opened. */
+    private static final class Lengthy implements RpcProgram {
+        @Override
+        public int number() {
+            return 1;
+        }
+
+        @Override
+        public int version() {
+            return 1;
+        }
+
+        @Override
+        public void serve(Call call) {
+            call.makeRoom(MIB);
+            for (int offset = 0; offset < MIB; offset += MIB / 8) {
+                call.result().attach(new DefaultFileRegion(new File("unread"), offset, MIB / 8));
+            }
+            call.succeed();
+        }
+    }
+
+    private static final class Peer extends EmbeddedChannel {
+        private long window;
+
+        @Override
+        protected SocketAddress remoteAddress0() {
+            return new InetSocketAddress(InetAddress.getLoopbackAddress(), 1);
+        }
+
+        @Override
+        protected void doWrite(ChannelOutboundBuffer unsent) {
+            while (window > 0 && !unsent.isEmpty()) {
+                long left = unsent.current() instanceof FileRegion region
+                        ? region.count() - unsent.currentProgress()
+                        : ((ByteBuf) unsent.current()).readableBytes() - unsent.currentProgress();
+                long bytes = Math.min(window, left);
+                window -= bytes;
+                unsent.progress(bytes);
+                if (bytes == left) {
+                    unsent.remove();
+                }
+            }
+            window = 0;
+        }
+
+        void take(int bytes) {
+            window = bytes;
+            flushOutbound();
+        }
+
+        void send(int bytes) {
+            writeInbound(Unpooled.wrappedBuffer(new byte[bytes]));
+        }
+
+        void beginCall(int procedure, int bytesToFollow) {
+            writeInbound(Unpooled.wrappedBuffer(
+                    XdrOut.toBytes(out -> out.putInt(RecordDecoder.LAST_FRAGMENT | (40 + bytesToFollow))
+                            .putLong(0)
+                            .putInt(2)
+                            .putInt(1)
+                            .putInt(1)
+                            .putInt(procedure)
+                            .putFixed(new byte[16]))));
+        }
+    }
+
+    @BeforeEach
+    void connect() {
+        peer.freezeTime();
+        Seat seat = Seat.accepted(port, peer);
+        peer.pipeline().addLast(new RecordDecoder(seat), new RpcConnection(peer, seat, List.of(new Lengthy())));
+    }
+
+    @AfterEach
+    void close() {
+        peer.finishAndReleaseAll();
+    }
+
+    @Test
+    void aTrickledCallKeepsItsRoomOnlyWhileNobodyWaits() {
+        peer.beginCall(0, 0);
+        peer.take(100);
+        peer.beginCall(0, MIB);
+        assertThat(survives(20, slow -> slow.send(1))).isTrue();
+        waitFor(port.records);
+        assertThat(survives(1, slow -> slow.send(1))).isFalse();
+    }
+
+    @Test
+    void aCallThatMakesProgressKeepsItsRoomEvenIfItIsTheFirst() {
+        peer.beginCall(0, MIB);
+        waitFor(port.records);
+        assertThat(survives(30, steady -> steady.send(ENOUGH))).isTrue();
+        assertThat(survives(Pace.TICKS_FOR_A_STEP, slow -> slow.send(1000))).isFalse();
+    }
+
+    @Test
+    void aReaderMustMakeProgressWhileOthersWait() {
+        peer.beginCall(1, 0);
+        assertThat(survives(20, slow -> slow.take(1))).isTrue();
+        assertThat(survives(4, steady -> steady.take(ENOUGH))).isTrue();
+        waitFor(port.replies);
+        assertThat(survives(30, steady -> steady.take(ENOUGH))).isTrue();
+        assertThat(survives(Pace.TICKS_FOR_A_STEP, slow -> slow.take(1))).isFalse();
+    }
+
+    @Test
+    void aFirstCallThatWeDoNotReadIsNotLate() {
+        Allowance.Portion all = port.records.portionFor("another");
+        all.add(8 * MIB);
+        peer.beginCall(0, MIB);
+        assertThat(survives(100, silent -> {})).isTrue();
+        all.release();
+        assertThat(survives(Seat.TICKS_TO_FIRST_CALL - 1, slow -> slow.send(1))).isTrue();
+        assertThat(survives(1, slow -> slow.send(1))).isFalse();
+    }
+
+    private static void waitFor(Allowance room) {
+        assertThat(room.portionFor("another").addInTurn(9 * MIB)).isNotDone();
+    }
+
+    private boolean survives(int ticks, Consumer<Peer> inEach) {
+        for (int i = 0; i < ticks && peer.isOpen(); i++) {
+            inEach.accept(peer);
+            peer.advanceTimeBy(1, TimeUnit.SECONDS);
+            peer.runPendingTasks();
+        }
+        return peer.isOpen();
+    }
+}

@@ -1,0 +1,191 @@
+package io.pnfsd.nrv.directory;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.google.common.cache.Cache;
+import com.google.common.cache.CacheBuilder;
+import io.pnfsd.nrv.store.FileKind;
+import io.pnfsd.nrv.store.Listing;
+import io.pnfsd.nrv.store.NrvException;
+import io.pnfsd.nrv.store.NrvStatus;
+import io.pnfsd.nrv.store.StoreError;
+import io.pnfsd.nrv.wire.Text;
+import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Optional;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Finds the roots of trees: the served directory and, in a folder of snapshots, each folder. The directory is opened
+ * anew each time, so that it is noticed when it is unmounted or replaced.
+ */
+final class Roots {
+    private static final int MAX_FOLDERS = 10_000;
+    private static final int NAMES_SHOWN = 5;
+
+    /** A tree's root. Its id holds over renames and reboots, and is the fsid of the tree's handles. */
+    record Root(long id, Descriptor directory) implements AutoCloseable {
+        /** Empty for the served directory itself. */
+        String name() {
+            Location location = directory.location();
+            return location.parent() == null ? "" : new String(location.name(), UTF_8);
+        }
+
+        @Override
+        public void close() {
+            directory.close();
+        }
+    }
+
+    private final Path directory;
+    private final boolean snapshots;
+
+    /** The folder in which each tree was last seen, to save a search. */
+    private final Cache<Long, byte[]> lastSeen =
+            CacheBuilder.newBuilder().maximumSize(MAX_FOLDERS).build();
+
+    Roots(Path directory, boolean snapshots) {
+        this.directory = directory;
+        this.snapshots = snapshots;
+    }
+
+    Root top() throws NrvException {
+        try (Descriptor top = Descriptor.top(directory)) {
+            top.require(FileKind.DIRECTORY);
+            return root(top, identity(top));
+        } catch (NrvException e) {
+            throw refusal("the served directory is not there: " + e.getMessage());
+        }
+    }
+
+    /** The snapshot of that name, or for an empty name the default one. */
+    Root named(String name) throws NrvException {
+        if (!snapshots) {
+            if (!name.isEmpty()) {
+                throw refusal(noSnapshot(name) + "; this is a plain directory, served without --snapshots");
+            }
+            return top();
+        }
+        try (Root top = top()) {
+            List<Place> folders = foldersIn(top);
+            List<Place> finished = SnapshotOrder.newestFirst(folders);
+            Optional<Place> chosen = name.isEmpty()
+                    ? finished.stream().findFirst()
+                    : folders.stream()
+                            .filter(folder -> Arrays.equals(folder.name(), name.getBytes(UTF_8)))
+                            .findFirst();
+            Root root = chosen.isEmpty() ? null : folder(top, chosen.get().name());
+            if (root == null) {
+                throw refusal(noSnapshot(name) + "; " + examples(finished));
+            }
+            return root;
+        }
+    }
+
+    /** The tree with that id, under whatever name it has now. */
+    Root find(long id) throws NrvException {
+        try (Root top = top()) {
+            if (top.id() == id) {
+                top.directory().share();
+                return top;
+            }
+            if (!snapshots) {
+                throw refusal("the served directory is not the one that was locked; is its file system mounted?");
+            }
+            byte[] hint = lastSeen.getIfPresent(id);
+            Root root = hint == null ? null : search(top, List.of(hint), id);
+            // A rotation can move the folder from under one search.
+            for (int round = 0; root == null && round < 2; round++) {
+                root = search(top, foldersIn(top).stream().map(Place::name).toList(), id);
+            }
+            if (root == null) {
+                throw refusal("the snapshot that was locked is gone; was it deleted, or its file system unmounted?");
+            }
+            return root;
+        }
+    }
+
+    static NrvException refusal(String message) {
+        return new NrvException(NrvStatus.LS, StoreError.NOT_FOUND, message);
+    }
+
+    private @Nullable Root search(Root top, List<byte[]> names, long id) throws NrvException {
+        for (byte[] name : names) {
+            Root root = folder(top, name);
+            if (root != null && root.id() == id) {
+                return root;
+            } else if (root != null) {
+                root.close();
+            }
+        }
+        return null;
+    }
+
+    /** Null if the name is no longer that of a folder. */
+    private @Nullable Root folder(Root top, byte[] name) throws NrvException {
+        try (Descriptor folder = top.directory().childAsRoot(name)) {
+            Stat stat = folder.place().stat();
+            if (!stat.isDirectory()) {
+                return null;
+            }
+            Digest identity = identity(folder);
+            if (!stat.knowsBirth()) { // A later folder may get the same inode.
+                identity.add(stat.modified());
+            }
+            boolean mounted = stat.device() != top.directory().place().stat().device();
+            if (mounted && FileSystemFacts.of(folder).copiesShareId()) { // They share their root inode too.
+                identity.add(name);
+            }
+            Root root = root(folder, identity);
+            lastSeen.put(root.id(), name);
+            return root;
+        } catch (NrvException e) {
+            if (e.error() == StoreError.NOT_FOUND) {
+                return null;
+            }
+            throw e;
+        }
+    }
+
+    private static Root root(Descriptor directory, Digest identity) {
+        directory.share();
+        return new Root(identity.value(), directory);
+    }
+
+    private static Digest identity(Descriptor directory) throws NrvException {
+        Stat stat = directory.place().stat();
+        return new Digest()
+                .add(FileSystemFacts.of(directory).lastingId())
+                .add(stat.inode())
+                .add(stat.born());
+    }
+
+    private static List<Place> foldersIn(Root top) throws NrvException {
+        Page page = Page.read(top.directory(), Listing.START, MAX_FOLDERS, Linux.AT_NO_AUTOMOUNT);
+        if (!page.end()) {
+            throw refusal("the folder of snapshots has more than " + MAX_FOLDERS + " entries");
+        }
+        return page.entries().stream()
+                .filter(entry -> entry.stat().isDirectory())
+                .toList();
+    }
+
+    private static String noSnapshot(String name) {
+        return name.isEmpty() ? "no snapshot" : "no snapshot '" + Text.printable(name) + "'";
+    }
+
+    private static String examples(List<Place> folders) {
+        if (folders.isEmpty()) {
+            return "the served directory has no folders; is its file system mounted?";
+        }
+        return folders.stream()
+                .limit(NAMES_SHOWN)
+                .map(folder -> Names.printable(folder.name()))
+                .collect(Collectors.joining(
+                        ", ",
+                        "there are ",
+                        folders.size() > NAMES_SHOWN ? " and " + (folders.size() - NAMES_SHOWN) + " more" : ""));
+    }
+}

@@ -1,0 +1,131 @@
+package io.pnfsd.nrv.server;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelInitializer;
+import io.pnfsd.nrv.store.Catalog;
+import io.pnfsd.nrv.transport.NrvLoops;
+import io.pnfsd.nrv.wire.Text;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.nio.ByteOrder;
+import java.time.Duration;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.CopyOnWriteArraySet;
+import java.util.concurrent.Executor;
+import java.util.concurrent.atomic.LongAdder;
+import java.util.function.Consumer;
+import java.util.function.Predicate;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Offers a catalog's volumes over NRV. The store is only ever called on the workers, which may wait for a disk. */
+@SuppressWarnings("FutureReturnValueIgnored") // Nothing follows from a close.
+public final class NrvServer implements AutoCloseable {
+    public static final int MAX_CONNECTIONS = 1024;
+
+    private static final Logger LOG = LoggerFactory.getLogger(NrvServer.class);
+    private static final Duration HANDSHAKE_LIMIT = Duration.ofSeconds(10);
+
+    private final Set<ServerConnection> connections = new CopyOnWriteArraySet<>();
+    private final List<Channel> listeners = new CopyOnWriteArrayList<>();
+    private final ServerConnection.Shared shared;
+    private final int maxConnections;
+    private boolean closed;
+
+    public NrvServer(Catalog catalog, Executor workers) {
+        this(catalog, workers, ByteOrder.nativeOrder());
+    }
+
+    public NrvServer(Catalog catalog, Executor workers, ByteOrder order) {
+        this(catalog, workers, order, HANDSHAKE_LIMIT, MAX_CONNECTIONS);
+    }
+
+    NrvServer(Catalog catalog, Executor workers, ByteOrder order, Duration handshakeLimit, int maxConnections) {
+        shared = new ServerConnection.Shared(catalog, workers, order, handshakeLimit, new LongAdder());
+        this.maxConnections = maxConnections;
+    }
+
+    /**
+     * Serves an active channel, with handlers at the end of its pipeline and buffers from its allocator. What was
+     * already read from it may then be fired down the pipeline. Past the limit of connections, the oldest that has proved no secret is closed, or else this one.
+     */
+    public synchronized void accept(Channel channel) {
+        if (connections.size() >= maxConnections) {
+            connections.stream()
+                    .filter(ServerConnection::isStranger)
+                    .findFirst()
+                    .ifPresent(stranger -> {
+                        connections.remove(stranger);
+                        stranger.drop("its place is needed");
+                    });
+        }
+        if (closed || connections.size() >= maxConnections) {
+            LOG.warn(
+                    "refused {}: {}",
+                    channel.remoteAddress(),
+                    closed ? "the server is stopping" : maxConnections + " NRV connections are open");
+            channel.close();
+            return;
+        }
+        var connection = new ServerConnection(channel, shared);
+        connections.add(connection);
+        channel.closeFuture().addListener(ended -> connections.remove(connection));
+        connection.install();
+    }
+
+    /** Returns the address that was bound. */
+    @CanIgnoreReturnValue
+    public InetSocketAddress listen(NrvLoops loops, InetSocketAddress address) throws IOException {
+        return listen(loops, address, listener -> {});
+    }
+
+    /** Shows the listening channel to {@code onListen}, which may set options for connections to inherit. */
+    @CanIgnoreReturnValue
+    public InetSocketAddress listen(NrvLoops loops, InetSocketAddress address, Consumer<Channel> onListen)
+            throws IOException {
+        ChannelFuture bound = loops.server()
+                .childHandler(new ChannelInitializer<>() {
+                    @Override
+                    protected void initChannel(Channel channel) {
+                        accept(channel);
+                    }
+                })
+                .bind(address)
+                .awaitUninterruptibly();
+        if (!bound.isSuccess()) {
+            throw new IOException(
+                    "cannot listen on " + Text.describe(address) + ": " + Text.reason(bound.cause()), bound.cause());
+        }
+        listeners.add(bound.channel());
+        onListen.accept(bound.channel());
+        return (InetSocketAddress) bound.channel().localAddress();
+    }
+
+    /** Ends the sessions of the volumes that match, whose clients then have to prove their keys again. */
+    public void disconnect(Predicate<String> volume) {
+        connections.stream()
+                .filter(connection -> connection.mayUse(volume))
+                .forEach(connection -> connection.drop("its volume's keys have changed"));
+    }
+
+    /** The bytes of file data in all responses to READ so far. */
+    public long sentBlockBytes() {
+        return shared.sentBlockBytes().sum();
+    }
+
+    /** Closes the listeners and connections, and waits for their snapshots to be unlocked. The workers are left running. */
+    @Override
+    public void close() {
+        synchronized (this) {
+            closed = true;
+        }
+        listeners.stream()
+                .filter(Channel::isOpen)
+                .forEach(listener -> listener.close().awaitUninterruptibly());
+        connections.forEach(ServerConnection::close);
+    }
+}

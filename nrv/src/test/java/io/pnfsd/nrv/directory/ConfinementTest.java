@@ -1,0 +1,67 @@
+package io.pnfsd.nrv.directory;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import io.pnfsd.nrv.store.Handle;
+import io.pnfsd.nrv.store.Snapshot;
+import io.pnfsd.nrv.store.StoreError;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Instant;
+import java.util.List;
+import org.junit.jupiter.api.Test;
+
+class ConfinementTest extends Served {
+    @Test
+    void noNameOrLinkLeadsOut() throws Exception {
+        shell(
+                "mkdir ../outside inside; printf secret >../outside/file; ln -s ../outside out; ln -s ../outside/file link");
+        Handle root = root();
+
+        for (String name : List.of("", ".", "..", "../outside", "/", "inside/..", "inside\0")) {
+            assertFails(StoreError.INVALID, () -> store.lookup(root, bytes(name)));
+        }
+        assertFails(StoreError.NAME_TOO_LONG, () -> find(root, "n".repeat(5000)));
+        assertFails(StoreError.NOT_DIRECTORY, () -> find(root, "out/file"));
+        assertFails(StoreError.NOT_DIRECTORY, () -> list(handle(root, "out")));
+        assertFails(StoreError.INVALID, () -> read(handle(root, "link")));
+    }
+
+    @Test
+    void aDirectoryThatWasSwappedForALinkIsNotFollowed() throws Exception {
+        put("inside/file", "text");
+        Handle inside = handle(root(), "inside");
+        Handle file = handle(inside, "file");
+        shell("mv inside ../outside; ln -s ../outside inside");
+
+        assertFails(StoreError.STALE, () -> list(inside));
+        assertFails(StoreError.STALE, () -> read(file));
+    }
+
+    @Test
+    void madeUpHandlesLeadNowhere() throws IOException {
+        put("file", "text");
+        Handle file = handle(root(), "file");
+
+        assertFails(StoreError.STALE, () -> read(new Handle(file.fsid(), file.snapshot(), 2, 0)));
+        assertFails(StoreError.CHANGED, () -> read(new Handle(file.fsid(), Long.MAX_VALUE, file.file(), 0)));
+        assertNoLock(() -> read(new Handle(7, file.snapshot(), file.file(), file.generation())));
+        assertNoLock(() -> store.lock(null, new Snapshot(Handle.LIVE, file.fsid(), Instant.EPOCH)));
+    }
+
+    @Test
+    void refusesArgumentsThatDoNotFit() throws IOException {
+        Path inside = Files.createSymbolicLink(home.resolve("link"), top).resolve("new/state");
+        assertThatThrownBy(() -> DirectoryStore.open(top, inside, false, false)).hasMessageContaining("is inside");
+        Files.createSymbolicLink(home.resolve("names"), top);
+        assertThatThrownBy(() -> DirectoryStore.open(top, home, false, false)).hasMessageContaining("is inside");
+        assertThatThrownBy(() -> serve(true, true)).isInstanceOf(IllegalArgumentException.class);
+        assertThat(top).isEmptyDirectory();
+
+        serve(false, false);
+        assertThatThrownBy(() -> DirectoryStore.open(top, home.resolve("state"), false, false))
+                .hasMessageContaining("another server");
+    }
+}

@@ -1,0 +1,148 @@
+package io.pnfsd.nrv.loopback;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.google.common.primitives.Bytes;
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufUtil;
+import io.netty.buffer.Unpooled;
+import io.netty.buffer.UnpooledByteBufAllocator;
+import io.pnfsd.nrv.store.NrvException;
+import io.pnfsd.nrv.wire.Application;
+import io.pnfsd.nrv.wire.Frames;
+import io.pnfsd.nrv.wire.Messages;
+import io.pnfsd.nrv.wire.Operation;
+import io.pnfsd.nrv.wire.Proof;
+import java.io.DataInputStream;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.net.Socket;
+import java.net.SocketException;
+import java.nio.ByteOrder;
+import java.util.Arrays;
+
+/** Either end of a connection, driven one message at a time, for what a real client or server would not do. */
+public final class RawPeer implements AutoCloseable {
+    private final Socket socket;
+    private final DataInputStream in;
+    private Frames frames = new Frames(UnpooledByteBufAllocator.DEFAULT, ByteOrder.BIG_ENDIAN);
+    private int nextId;
+
+    public RawPeer(InetSocketAddress server) throws IOException {
+        this(new Socket(server.getAddress(), server.getPort()));
+    }
+
+    public RawPeer(Socket socket) throws IOException {
+        this.socket = socket;
+        socket.setSoTimeout((int) Rig.PATIENCE.toMillis());
+        socket.setTcpNoDelay(true);
+        in = new DataInputStream(socket.getInputStream());
+    }
+
+    public static byte[] bytesOf(ByteBuf frame) {
+        byte[] bytes = ByteBufUtil.getBytes(frame);
+        frame.release();
+        return bytes;
+    }
+
+    public void send(byte[] bytes) throws IOException {
+        socket.getOutputStream().write(bytes);
+    }
+
+    public <Q> byte[] encode(Operation<Q, ?> operation, Q request) throws IOException {
+        return bytesOf(frames.request(nextId++, operation, request));
+    }
+
+    private ByteBuf receive() throws IOException {
+        return Unpooled.wrappedBuffer(in.readNBytes(in.readInt()));
+    }
+
+    public Frames.Response response() throws IOException {
+        return frames.openResponse(receive());
+    }
+
+    public Frames.Request request() throws IOException {
+        return frames.openRequest(receive());
+    }
+
+    public <R> byte[] answer(Operation<?, R> operation, R response) throws IOException {
+        return bytesOf(frames.response(request().id(), operation, response));
+    }
+
+    @CanIgnoreReturnValue
+    public <Q, R> R call(Operation<Q, R> operation, Q request) throws IOException {
+        send(encode(operation, request));
+        Frames.Response response = response();
+        if (response.failure() != null) {
+            throw response.failure();
+        }
+        return response.body().body(operation.response());
+    }
+
+    public Proof challenge(Application application, String volume) throws IOException {
+        byte[] nonce = new byte[Proof.BYTES];
+        return new Proof(
+                application,
+                volume,
+                nonce,
+                auth(application, Bytes.concat(nonce, volume.getBytes(UTF_8))).data());
+    }
+
+    public Messages.AuthResult auth(Application application, byte[] data) throws IOException {
+        return call(Operation.AUTH, new Messages.Auth(Messages.Auth.HMAC_SHA256, application, data));
+    }
+
+    public void authenticate() throws IOException {
+        Proof proof = challenge(Application.ROD, Rig.VOLUME);
+        assertThat(auth(Application.ROD, proof.ofClient(Rig.WRITE_KEY)).data())
+                .isEqualTo(proof.ofServer(Rig.WRITE_KEY));
+    }
+
+    public void init(int minorVersion, int fileSystemVersion, Application application) throws IOException {
+        var init = new Messages.Init(minorVersion, fileSystemVersion, application, ByteOrder.BIG_ENDIAN);
+        frames = new Frames(
+                UnpooledByteBufAllocator.DEFAULT, call(Operation.INIT, init).order());
+    }
+
+    public RawPeer admitted() throws IOException {
+        authenticate();
+        init(1, 1, Application.ROD);
+        return this;
+    }
+
+    /** Plays the server in both rounds of AUTH, and takes any proof. */
+    public void acceptAuth(byte[] key) throws IOException {
+        Frames.Request first = request();
+        Messages.Auth auth = first.body().body(Operation.AUTH.request());
+        var proof =
+                new Proof(auth.application(), Rig.VOLUME, Arrays.copyOf(auth.data(), Proof.BYTES), Proof.newNonce());
+        send(bytesOf(frames.response(
+                first.id(), Operation.AUTH, new Messages.AuthResult(Messages.Verdict.CONTINUE, proof.serverNonce()))));
+        send(answer(Operation.AUTH, new Messages.AuthResult(Messages.Verdict.OK, proof.ofServer(key))));
+    }
+
+    public void acceptSession() throws IOException {
+        acceptAuth(Rig.WRITE_KEY);
+        send(answer(Operation.INIT, new Messages.InitResult(1, ByteOrder.BIG_ENDIAN)));
+    }
+
+    public void refuse(NrvException failure) throws IOException {
+        send(bytesOf(frames.failure(request().id(), failure)));
+    }
+
+    /** Waits for the next byte, and says whether the end came instead. */
+    public boolean isCutOff() throws IOException {
+        try {
+            return in.read() < 0;
+        } catch (SocketException reset) {
+            return true;
+        }
+    }
+
+    @Override
+    public void close() throws IOException {
+        socket.close();
+    }
+}

@@ -1,0 +1,251 @@
+package io.pnfsd.nrv.server;
+
+import static io.pnfsd.nrv.loopback.MemoryStore.CONTENT;
+import static io.pnfsd.nrv.loopback.MemoryStore.FILE;
+import static io.pnfsd.nrv.loopback.MemoryStore.ROOT;
+import static io.pnfsd.nrv.loopback.MemoryStore.change;
+import static io.pnfsd.nrv.loopback.Rig.VOLUME;
+import static io.pnfsd.nrv.loopback.Rig.WRITE_KEY;
+import static io.pnfsd.nrv.loopback.Rig.get;
+import static io.pnfsd.nrv.loopback.Rig.until;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.assertj.core.api.Assertions.catchThrowable;
+
+import com.google.common.hash.Hashing;
+import io.netty.buffer.Unpooled;
+import io.pnfsd.nrv.client.NrvClient;
+import io.pnfsd.nrv.loopback.MemoryStore;
+import io.pnfsd.nrv.loopback.RawPeer;
+import io.pnfsd.nrv.loopback.Rig;
+import io.pnfsd.nrv.store.NrvException;
+import io.pnfsd.nrv.store.NrvStatus;
+import io.pnfsd.nrv.store.StoreError;
+import io.pnfsd.nrv.wire.Application;
+import io.pnfsd.nrv.wire.Frames;
+import io.pnfsd.nrv.wire.Messages;
+import io.pnfsd.nrv.wire.Operation;
+import io.pnfsd.nrv.wire.Proof;
+import io.pnfsd.nrv.wire.Text;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.RejectedExecutionException;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Function;
+import org.assertj.core.api.ThrowableAssert.ThrowingCallable;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+class NrvServerTest {
+    private static final Messages.Lock DEFAULT_LOCK = new Messages.Lock(ROOT.fsid(), true, null, null);
+
+    @RegisterExtension
+    final Rig rig = new Rig();
+
+    private RawPeer peer(InetSocketAddress address) throws IOException {
+        return rig.closing(new RawPeer(address));
+    }
+
+    private static NrvException refusal(ThrowingCallable call) {
+        Throwable thrown = catchThrowable(call);
+        assertThat(thrown).isInstanceOf(NrvException.class);
+        return (NrvException) thrown;
+    }
+
+    @Test
+    void nothingIsServedBeforeAuthAndInit() throws Exception {
+        RawPeer peer = peer(rig.listen());
+        assertThat(refusal(() -> peer.call(Operation.GETATTR, FILE)).status()).isEqualTo(NrvStatus.NOINIT);
+        assertThat(refusal(() -> peer.init(1, 1, Application.ROD)).status()).isEqualTo(NrvStatus.NOINIT);
+        peer.authenticate();
+        assertThat(refusal(() -> peer.call(Operation.UNLOCK_PCPI, new Messages.Unlock(1, 1, false)))
+                        .status())
+                .isEqualTo(NrvStatus.NOINIT);
+        assertThat(refusal(() -> peer.init(1, 1, Application.PFS)).error()).isEqualTo(StoreError.DENIED);
+        assertThat(rig.store.calls).isEmpty();
+    }
+
+    @Test
+    void versionsThatDoNotFitAreBothShown() throws Exception {
+        RawPeer peer = peer(rig.listen());
+        peer.authenticate();
+        assertThat(refusal(() -> peer.init(5, 1, Application.ROD)))
+                .hasMessage("the client has protocol version 5, and the store has 1")
+                .returns(NrvStatus.VERSION, NrvException::status);
+        assertThat(refusal(() -> peer.init(1, 6, Application.ROD)))
+                .hasMessage("the client has file-system version 6, and the store has 1")
+                .returns(NrvStatus.FS_VERSION, NrvException::status);
+        peer.init(1, 1, Application.ROD);
+    }
+
+    @Test
+    void aProofIsGoodForOneConnectionVolumeApplicationAndSide() throws Exception {
+        InetSocketAddress address = rig.listen();
+        byte[] recorded = peer(address).challenge(Application.PFS, VOLUME).ofClient(WRITE_KEY);
+        List<Function<Proof, byte[]>> forgeries = List.of(
+                proof -> recorded,
+                proof -> new Proof(Application.PFS, "other", proof.clientNonce(), proof.serverNonce())
+                        .ofClient(WRITE_KEY),
+                proof -> new Proof(Application.ROD, VOLUME, proof.clientNonce(), proof.serverNonce())
+                        .ofClient(WRITE_KEY),
+                proof -> proof.ofServer(WRITE_KEY),
+                proof -> new byte[0]);
+        for (Function<Proof, byte[]> forgery : forgeries) {
+            RawPeer peer = peer(address);
+            Messages.AuthResult result =
+                    peer.auth(Application.PFS, forgery.apply(peer.challenge(Application.PFS, VOLUME)));
+            assertThat(result.verdict()).isEqualTo(Messages.Verdict.NEED_AUTHENTICATION);
+            assertThat(result.data()).isEmpty();
+            assertThat(peer.isCutOff()).isTrue();
+        }
+    }
+
+    @Test
+    void aSessionKeepsItsVolumeAndApplication() throws Exception {
+        RawPeer peer = peer(rig.listen()).admitted();
+        assertThat(refusal(() -> peer.call(Operation.VOLINFO, "other")).error()).isEqualTo(StoreError.DENIED);
+        assertThat(refusal(() -> peer.challenge(Application.PFS, VOLUME)).error())
+                .isEqualTo(StoreError.INVALID);
+        assertThat(refusal(() -> peer.init(1, 1, Application.PFS)).error()).isEqualTo(StoreError.INVALID);
+        assertThat(refusal(() -> peer.call(
+                                Operation.WRITE, new Messages.Write(FILE, 0, Unpooled.wrappedBuffer(new byte[9]))))
+                        .error())
+                .isEqualTo(StoreError.READ_ONLY);
+        var unknown = new Operation<>(
+                200, "NEW", false, Operation.GETATTR.request(), Operation.GETATTR.response(), (asked, got) -> {});
+        assertThat(refusal(() -> peer.call(unknown, FILE)).error()).isEqualTo(StoreError.NOT_SUPPORTED);
+        assertThat(rig.store.calls).isEmpty();
+    }
+
+    @Test
+    void aWrongChecksumOrLengthEndsTheConnection() throws Exception {
+        InetSocketAddress address = rig.listen();
+        RawPeer damaged = peer(address).admitted();
+        byte[] request = damaged.encode(Operation.GETATTR, FILE);
+        request[request.length - 1] ^= 1;
+        damaged.send(request);
+        RawPeer stranger = peer(address);
+        stranger.send(
+                ByteBuffer.allocate(4).putInt(Frames.MAX_HANDSHAKE_BYTES + 1).array());
+        RawPeer greedy = peer(address).admitted();
+        greedy.send(ByteBuffer.allocate(4).putInt(Frames.MAX_BYTES + 1).array());
+        for (RawPeer peer : List.of(damaged, stranger, greedy)) {
+            assertThat(peer.isCutOff()).isTrue();
+        }
+        assertThat(rig.store.calls).isEmpty();
+    }
+
+    @Test
+    void strangersAreLimitedInTimeAndNumber() throws Exception {
+        InetSocketAddress impatient =
+                rig.listen(new NrvServer(rig, rig.workers, ByteOrder.BIG_ENDIAN, Duration.ofMillis(30), 8));
+        assertThat(peer(impatient).isCutOff()).isTrue();
+
+        InetSocketAddress small =
+                rig.listen(new NrvServer(rig, rig.workers, ByteOrder.BIG_ENDIAN, Duration.ofHours(1), 1));
+        RawPeer stranger = peer(small);
+        // Its answer shows that it has its place. Two event loops could otherwise admit the next one first.
+        NrvException answer = refusal(() -> stranger.call(Operation.VOLINFO, VOLUME));
+        assertThat(answer.status()).isEqualTo(NrvStatus.NOINIT);
+        RawPeer first = peer(small).admitted();
+        assertThat(stranger.isCutOff()).as("a stranger makes way").isTrue();
+        assertThat(peer(small).isCutOff()).isTrue();
+        assertThat(first.call(Operation.VOLINFO, VOLUME)).isEqualTo(MemoryStore.INFO);
+    }
+
+    @Test
+    void requestsPastTheLimitWaitUnread() throws Exception {
+        RawPeer peer =
+                peer(rig.listenOnSharedPort(new NrvServer(rig, rig.workers))).admitted();
+        rig.stall("attributes");
+        for (int i = 0; i < 200; i++) {
+            peer.send(peer.encode(Operation.GETATTR, FILE));
+        }
+        until(() -> !rig.accepted.get(0).config().isAutoRead()
+                && rig.store.calls.size() == ServerConnection.MAX_IN_PROGRESS);
+        rig.resume();
+        for (int i = 0; i < 200; i++) {
+            assertThat(peer.response().failure()).isNull();
+        }
+    }
+
+    @Test
+    void fullWorkersMeanBusyAndKeepNoLock() throws Exception {
+        var full = new AtomicBoolean();
+        RawPeer peer = peer(rig.listen(new NrvServer(rig, task -> {
+                    if (full.get()) {
+                        throw new RejectedExecutionException();
+                    }
+                    rig.workers.execute(task);
+                })))
+                .admitted();
+        peer.call(Operation.LOCK_PCPI, DEFAULT_LOCK);
+        full.set(true);
+        assertThat(refusal(() -> peer.call(Operation.GETATTR, FILE)).error()).isEqualTo(StoreError.BUSY);
+        peer.close();
+        until(() -> rig.store.holds.get() == 0);
+    }
+
+    @Test
+    void locksAreIdempotentLimitedAndEndWithTheServer() throws Exception {
+        var server = new NrvServer(rig, rig.workers);
+        RawPeer peer = peer(rig.listen(server)).admitted();
+        assertThat(refusal(() -> peer.call(Operation.LOCK_PCPI, new Messages.Lock(5, true, null, null)))
+                        .status())
+                .isEqualTo(NrvStatus.LS);
+        for (int id = 1; id < Locks.MAX_LOCKS; id++) {
+            peer.call(Operation.LOCK_PCPI, new Messages.Lock(ROOT.fsid(), true, "10" + id, null));
+        }
+        peer.call(Operation.LOCK_PCPI, DEFAULT_LOCK);
+        rig.store.usedBlocks.set(99);
+        assertThat(peer.call(Operation.LOCK_PCPI, DEFAULT_LOCK).usage().usedBlocks())
+                .isEqualTo(99);
+        assertThat(refusal(() -> peer.call(Operation.LOCK_PCPI, new Messages.Lock(ROOT.fsid(), true, "5", null)))
+                        .status())
+                .isEqualTo(NrvStatus.LS);
+        assertThat(rig.store.holds).hasValue(Locks.MAX_LOCKS);
+        server.close();
+        assertThat(peer.isCutOff()).isTrue();
+        until(() -> rig.store.holds.get() == 0);
+    }
+
+    @Test
+    void aLockThatOutlastsItsConnectionIsReleased() throws Exception {
+        RawPeer peer =
+                peer(rig.listenOnSharedPort(new NrvServer(rig, rig.workers))).admitted();
+        rig.stall("lock");
+        peer.send(peer.encode(Operation.LOCK_PCPI, DEFAULT_LOCK));
+        until(() -> rig.store.count("lock") == 1);
+        peer.close();
+        until(() -> rig.accepted.get(0).pipeline().first() == null);
+        rig.resume();
+        rig.workers.shutdown();
+        assertThat(rig.workers.awaitTermination(Rig.PATIENCE.toSeconds(), TimeUnit.SECONDS))
+                .isTrue();
+        assertThat(rig.store.holds).hasValue(0);
+    }
+
+    @Test
+    void aSharedPortTakesLargeMessagesAndCountsBlocks() throws Exception {
+        var server = new NrvServer(rig, rig.workers);
+        NrvClient client = rig.writer(rig.listenOnSharedPort(server));
+        assertThat(get(client.write(FILE, 0, Unpooled.wrappedBuffer(CONTENT, 0, 1 << 20))))
+                .isEqualTo(change(10));
+        assertThat(rig.store.calls)
+                .containsExactly("write #2 0 " + Hashing.sha256().hashBytes(CONTENT, 0, 1 << 20));
+        get(client.read(FILE, 767, 5)).data().release();
+        assertThat(server.sentBlockBytes()).isEqualTo(4096 + 100);
+    }
+
+    @Test
+    void aPortInUseIsNamed() throws Exception {
+        InetSocketAddress taken = rig.listen();
+        assertThatThrownBy(() -> new NrvServer(rig, rig.workers).listen(rig.loops, taken))
+                .hasMessageStartingWith("cannot listen on " + Text.describe(taken) + ": ");
+    }
+}
