@@ -31,7 +31,7 @@ public final class Rehearsal {
     /** Takes a scratch file for the stand-in's secret. */
     public static void main(String[] arguments) throws IOException {
         var status = new ClusterStatus(
-                List.of(new DataServerStatus("ds", "up", 0, 1 << 20, "/ds", "id", "enabled", true, null)),
+                List.of(new DataServerStatus("ds", "up", 0, 1 << 20, "/ds", "id", "enabled", true, null, List.of())),
                 List.of(new VolumeStatus(
                         "/data",
                         1,

@@ -121,9 +121,11 @@ public final class DataServer {
                     serving.node().measure().capacityBytes(),
                     settings.addresses().advertised());
             LOG.info("data server {} serves {}", Printable.of(info.name()), Printable.of(info.directory()));
-            serving.monitor()
-                    .follow(lifetime.own(DataServerRegistration.start(
-                            settings.zooKeeper(), settings.secret(), directory, info, lifetime::fail)));
+            DataServerRegistration registration = lifetime.own(DataServerRegistration.start(
+                    settings.zooKeeper(), settings.secret(), directory, info, lifetime::fail));
+            serving.monitor().follow(registration);
+            lifetime.own(new Chore(
+                    "following addresses", Duration.ofSeconds(2), () -> registration.follow(settings.addresses())));
             return lifetime;
         });
     }

@@ -47,9 +47,15 @@ class PackagesIT {
     @Test
     void theDebServesAKernel() throws Exception {
         try (Installation installed = Installation.ofDeb(rig)) {
-            Shell client = rig.shell(LINUX_6_1);
             rig.randomFile("file", 5 * MIB);
+            // As at boot, the servers start before the link has a carrier. A bridge loses it with its last port.
+            rig.runOnHost("""
+                    ip tuntap add idle mode tap; ip link set idle master br0 up; ip link del idle
+                    timeout 30 bash -c 'until ip link show br0 | grep -q NO-CARRIER; do sleep 0.1; done'
+                    """);
             start(installed);
+            assertThat(status(installed).dataServers().get(0).addresses()).contains("127.0.0.1:2059");
+            Shell client = rig.shell(LINUX_6_1);
             String version = installed.pnfsd("--version");
             System.out.println(version + "from " + installed.javaHome());
             assertThat(version).containsPattern("^pnfsd \\d+\\.\\d+");
@@ -60,6 +66,9 @@ class PackagesIT {
             installed.reload("mds");
             await().atMost(Duration.ofMinutes(1))
                     .until(() -> status(installed).volumes().size() == 2);
+            await().atMost(Duration.ofMinutes(1))
+                    .until(() ->
+                            status(installed).dataServers().get(0).addresses().contains("192.0.2.1:2059"));
             assertThat(client.report("mount_data").get("layout")).isEqualTo(Layout.FILES.driver());
             client.run("copy file /mnt/file; remount; cmp file /mnt/file; umount /mnt");
 

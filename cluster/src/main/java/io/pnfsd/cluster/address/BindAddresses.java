@@ -17,6 +17,7 @@ import java.util.Comparator;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -104,11 +105,23 @@ public final class BindAddresses {
 
     /** Its own addresses, best first. They carry no IPv6 zone, which means nothing on another host. */
     public List<InetAddress> announced() throws IOException {
-        List<InetAddress> announced = new ArrayList<>();
-        for (InetAddress address : addresses.isEmpty() ? rank(interfaceAddresses()) : addresses) {
-            announced.add(InetAddress.getByAddress(address.getAddress()));
+        return announcedAfter(List.of());
+    }
+
+    /**
+     * Like {@link #announced}, for a server that has announced {@code earlier}. As a change recalls layouts, an address
+     * stays while its link is down, and the link-local ones that come and go with each container make no difference.
+     */
+    public List<InetAddress> announcedAfter(List<InetAddress> earlier) throws IOException {
+        List<InetAddress> now = new ArrayList<>();
+        for (InetAddress address : addresses.isEmpty() ? rank(interfaceAddresses(earlier)) : addresses) {
+            now.add(InetAddress.getByAddress(address.getAddress()));
         }
-        return List.copyOf(announced);
+        return !earlier.isEmpty() && routable(now).equals(routable(earlier)) ? earlier : List.copyOf(now);
+    }
+
+    private static Set<InetAddress> routable(List<InetAddress> all) {
+        return all.stream().filter(address -> !address.isLinkLocalAddress()).collect(Collectors.toSet());
     }
 
     public String defaultName(int port) {
@@ -127,16 +140,19 @@ public final class BindAddresses {
                 .toList();
     }
 
-    private static List<InetAddress> interfaceAddresses() throws IOException {
+    private static List<InetAddress> interfaceAddresses(List<InetAddress> kept) throws IOException {
         List<InetAddress> found = new ArrayList<>();
         try {
             List<NetworkInterface> interfaces = Collections.list(NetworkInterface.getNetworkInterfaces());
             // The oldest interface is more likely the host's own than a container's bridge.
             interfaces.sort(Comparator.comparingInt(NetworkInterface::getIndex));
             for (NetworkInterface candidate : interfaces) {
-                if (candidate.isUp()) {
-                    found.addAll(Collections.list(candidate.getInetAddresses()));
-                }
+                // To Java, an interface with no carrier is down.
+                boolean up = candidate.isUp();
+                candidate
+                        .inetAddresses()
+                        .filter(address -> up || kept.contains(address))
+                        .forEach(found::add);
             }
         } catch (SocketException e) {
             throw new IOException("cannot list this host's addresses: " + Reason.of(e) + "; name one with -h", e);

@@ -17,6 +17,7 @@ public final class AdminCalls {
      * @param state {@code up}, {@code down}, {@code draining} or {@code disabled}
      * @param adminState {@code enabled}, {@code draining} or {@code disabled}, whether or not it answers
      * @param repairInSeconds how long until its files are copied elsewhere, while that is waited for
+     * @param addresses where layouts send clients, best first
      */
     public record DataServerStatus(
             String name,
@@ -27,7 +28,8 @@ public final class AdminCalls {
             String id,
             String adminState,
             boolean answers,
-            @Nullable Long repairInSeconds) {}
+            @Nullable Long repairInSeconds,
+            List<String> addresses) {}
 
     /** {@code name} may be an id too. */
     public record NodeChange(String name, AdminState state, boolean acceptLoss) {}

@@ -1,6 +1,11 @@
 package io.pnfsd.cluster.membership;
 
+import com.google.common.net.InetAddresses;
 import io.pnfsd.cluster.address.Advertised;
+import io.pnfsd.cluster.address.BindAddresses;
+import io.pnfsd.nfs.list.Few;
+import java.io.IOException;
+import java.net.InetAddress;
 import java.util.List;
 import java.util.Objects;
 import java.util.UUID;
@@ -29,5 +34,19 @@ public record DataServerInfo(
         Objects.requireNonNull(hostName, "hostName");
         Objects.requireNonNull(directory, "directory");
         addresses = List.copyOf(addresses);
+    }
+
+    /** The same server, at the addresses that it has now. */
+    public DataServerInfo following(BindAddresses bound) throws IOException {
+        List<InetAddress> now = bound.announcedAfter(Few.map(addresses, InetAddresses::forString));
+        return new DataServerInfo(
+                id,
+                name,
+                hostName,
+                Few.map(now, InetAddresses::toAddrString),
+                port,
+                directory,
+                capacityBytes,
+                advertised);
     }
 }

@@ -1,5 +1,6 @@
 package io.pnfsd.cluster.membership;
 
+import io.pnfsd.cluster.address.BindAddresses;
 import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.identity.NodeDirectory;
 import io.pnfsd.cluster.identity.Secret;
@@ -27,12 +28,12 @@ public final class DataServerRegistration implements AutoCloseable {
     private static final Duration RECHECK = Duration.ofSeconds(30);
 
     private final NodeDirectory directory;
-    private final DataServerInfo info;
     private final ZooKeeperLink link;
     private final CompletableFuture<UUID> joined = new CompletableFuture<>();
     private final ClusterNode clusterNode = new ClusterNode();
     private final IgnoredNodes ignored = new IgnoredNodes();
     private final WaitNotice notice = new WaitNotice(System::nanoTime);
+    private volatile DataServerInfo info;
     private @Nullable Session registeredIn;
     private volatile @Nullable Session contacted;
 
@@ -67,6 +68,16 @@ public final class DataServerRegistration implements AutoCloseable {
         return joined;
     }
 
+    /** The background step, for one thread. A link or a DHCP lease may come only after the server has started. */
+    public void follow(BindAddresses bound) throws IOException {
+        DataServerInfo now = info.following(bound);
+        if (!now.equals(info)) {
+            LOG.info("this host's addresses are now {}", now.addresses());
+            info = now;
+            link.reconcileSoon();
+        }
+    }
+
     public boolean connected() {
         Session session = contacted;
         return session != null && session.isLive();
@@ -94,10 +105,12 @@ public final class DataServerRegistration implements AutoCloseable {
     private void keepNode(Session session) throws KeeperException {
         Session.Node<DataServerInfo> node = session.read(NodePaths.dataServer(info.id()), DataServerInfo.class);
         if (node.content() instanceof Content.Valid<DataServerInfo> valid) {
-            if (session.owns(node)) {
+            if (session.owns(node) && valid.value().equals(info)) {
                 return;
             }
-            if (session.equals(registeredIn) && node.stat().getEphemeralOwner() != 0) {
+            if (!session.owns(node)
+                    && session.equals(registeredIn)
+                    && node.stat().getEphemeralOwner() != 0) {
                 // Taking it back would start a tug of war with a process that is as alive as this one.
                 LOG.warn(
                         "the data server {} has registered with this one's identity; stop the one that runs on a copy"
@@ -107,7 +120,8 @@ public final class DataServerRegistration implements AutoCloseable {
             }
         }
         ignored.warnIfUnusable(node);
-        // A valid node here is left from an earlier session or process, since we hold the directory's lock.
+        // A valid node here is outdated, or left from an earlier session or process, since we hold the directory's
+        // lock.
         session.write(node, info, CreateMode.EPHEMERAL);
         registeredIn = session;
     }

@@ -59,6 +59,11 @@ final class ZooKeeperLink implements AutoCloseable {
         thread.start();
     }
 
+    /** For a change on our side, of which ZooKeeper cannot tell. */
+    void reconcileSoon() {
+        changes.release();
+    }
+
     /** The thread is not interrupted, as that would close any file that a callback is writing. */
     @Override
     public void close() {

@@ -45,6 +45,13 @@ class BindAddressesTest {
     }
 
     @Test
+    void onlyARoutableAddressIsWorthAnnouncingAnew() throws IOException {
+        BindAddresses bind = BindAddresses.of(List.of("127.0.0.2"));
+        assertThat(bind.announcedAfter(addresses("127.0.0.2", "fe80::1"))).isEqualTo(addresses("127.0.0.2", "fe80::1"));
+        assertThat(bind.announcedAfter(addresses("127.0.0.3", "fe80::1"))).isEqualTo(addresses("127.0.0.2"));
+    }
+
+    @Test
     void ranksInterfaceAddresses() {
         assertThat(BindAddresses.rank(addresses("fe80::1", "127.0.0.1", "2001:db8::1", "169.254.0.1", "192.0.2.1")))
                 .isEqualTo(addresses("192.0.2.1", "2001:db8::1", "169.254.0.1", "fe80::1"));

@@ -96,6 +96,18 @@ class MembershipTest {
     }
 
     @Test
+    void aDataServerAnnouncesItsNewAddressWithoutLeaving() throws IOException {
+        startMds(mds);
+        DataServerRegistration ds = startDs(SECRET);
+        eventually(() -> info.equals(mds.servers.get(info.id())));
+
+        ds.follow(BindAddresses.of(List.of("127.0.0.7")));
+
+        eventually(() -> mds.servers.get(info.id()).addresses().equals(List.of("127.0.0.7")));
+        assertThat(mds.departures).isEmpty();
+    }
+
+    @Test
     void anEnsembleThatComesBackEmptyIsFilledAgain() throws Exception {
         ClusterRegistry registry = startMds(mds);
         startDs(SECRET);

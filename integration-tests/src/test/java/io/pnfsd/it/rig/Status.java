@@ -11,7 +11,7 @@ public record Status(
         Boolean inGrace,
         Boolean zooKeeperConnected,
         Map<String, Long> callbacks) {
-    public record DataServer(String name, String state, Long usedBytes, Long capacityBytes) {}
+    public record DataServer(String name, List<String> addresses, String state, Long usedBytes, Long capacityBytes) {}
 
     public record Volume(String path, int mirrorLevel, String layout, Long degradedFiles) {}
 

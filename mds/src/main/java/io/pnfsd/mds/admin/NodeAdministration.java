@@ -3,6 +3,8 @@ package io.pnfsd.mds.admin;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.base.Ascii;
+import com.google.common.net.InetAddresses;
+import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.membership.AdminState;
@@ -18,6 +20,7 @@ import io.pnfsd.mds.repair.Repairs;
 import io.pnfsd.mds.survey.Survey;
 import io.pnfsd.mds.volume.Volume;
 import io.pnfsd.mds.volume.Volumes;
+import io.pnfsd.nfs.list.Few;
 import java.io.IOException;
 import java.util.Comparator;
 import java.util.List;
@@ -193,7 +196,11 @@ public record NodeAdministration(
                 link.isUp(),
                 link.isInService() || !link.keepsFiles()
                         ? null
-                        : Math.max(0, link.untilGone().toSeconds()));
+                        : Math.max(0, link.untilGone().toSeconds()),
+                Few.map(
+                        link.addressesForClients(),
+                        address -> new HostPort(InetAddresses.toAddrString(address.getAddress()), address.getPort())
+                                .toString()));
     }
 
     public static String stateOf(Link link) {
