@@ -1,15 +1,12 @@
 package io.pnfsd.mds.inode;
 
-import static java.util.Objects.requireNonNull;
-
-import com.github.benmanes.caffeine.cache.Cache;
-import com.github.benmanes.caffeine.cache.Caffeine;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.pnfsd.cluster.store.Batch;
 import io.pnfsd.cluster.store.Committer;
 import io.pnfsd.cluster.store.Counter;
 import io.pnfsd.cluster.store.Store;
 import io.pnfsd.mds.store.Keys;
+import io.pnfsd.mds.store.PackedCache;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.Name;
@@ -26,32 +23,24 @@ import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The inodes and directory entries of all volumes. Reading takes no lock and, when the cache has the answer, does not
- * wait. Changing takes a {@link Transaction}.
+ * The inodes and directory entries of all volumes. When the cache has the answer, reading does not wait.
+ * Changing takes a {@link Transaction}.
  */
 public final class Inodes {
     record EntryKey(FileId directory, Name name) {}
 
-    private static final long INODE_CACHE_BYTES = 64 << 20;
-    private static final long ENTRY_CACHE_COUNT = 100_000;
+    /** Each has room for a million small files. */
+    private static final long INODE_CACHE_BYTES = 128 << 20;
 
+    private static final long ENTRY_CACHE_BYTES = 64 << 20;
     private static final byte[] FILES = Keys.counter("files");
     private static final byte[] TICKS = Keys.counter("ticks");
     private static final byte[] SERIALS = Keys.counter("serials");
 
     final Store store;
     final Committer committer;
-    final Cache<FileId, Optional<Inode>> inodes = Caffeine.newBuilder()
-            .executor(Runnable::run)
-            .maximumWeight(INODE_CACHE_BYTES)
-            .<FileId, Optional<Inode>>weigher(
-                    (id, inode) -> 500 + inode.map(Inodes::variableBytes).orElse(0))
-            .build();
-    final Cache<EntryKey, Optional<Entry>> entries = Caffeine.newBuilder()
-            .executor(Runnable::run)
-            .maximumSize(ENTRY_CACHE_COUNT)
-            .build();
-
+    final PackedCache<FileId, Inode> inodes = new PackedCache<>(INODE_CACHE_BYTES, new CacheFormats.OfInodes());
+    final PackedCache<EntryKey, Entry> entries = new PackedCache<>(ENTRY_CACHE_BYTES, new CacheFormats.OfEntries());
     private final InodeLocks locks = new InodeLocks();
     private final Clock clock;
     private final Counter numbers;
@@ -89,34 +78,25 @@ public final class Inodes {
         return history;
     }
 
-    private static int variableBytes(Inode inode) {
-        Storage storage = inode.storage();
-        if (storage != null) {
-            return 250 * storage.copies().size();
-        }
-        return inode.content() instanceof Content.Symlink link ? link.target().length : 0;
-    }
-
     @CanIgnoreReturnValue
     public Optional<Inode> find(FileId id) {
-        return cached(
-                inodes,
-                id,
-                key -> VolumeSnapshot.holds(key)
-                        ? snapshots.inode(key)
-                        : store.get(Keys.inode(key), in -> InodeFormat.decode(key, in)));
+        Optional<Inode> known = inodes.peek(id);
+        return known != null ? known : inodes.load(id, VolumeSnapshot.holds(id) ? snapshots::inode : this::read);
+    }
+
+    private Optional<Inode> read(FileId id) {
+        return store.get(Keys.inode(id), in -> InodeFormat.decode(id, in));
     }
 
     /** Like {@link #find}, but the cache does not learn that a file which is being made is missing. */
     @Nullable
     Inode stored(FileId id) {
-        return peek(id).or(() -> store.get(Keys.inode(id), in -> InodeFormat.decode(id, in)))
-                .orElse(null);
+        return peek(id).or(() -> read(id)).orElse(null);
     }
 
     /** Empty unless it is in the cache. */
     public Optional<Inode> peek(FileId id) {
-        return Objects.requireNonNullElse(inodes.getIfPresent(id), Optional.empty());
+        return Objects.requireNonNullElse(inodes.peek(id), Optional.empty());
     }
 
     /** The replicas that a layout of the file names now, if it has any. */
@@ -162,31 +142,17 @@ public final class Inodes {
 
     public Optional<Entry> entry(FileId directory, Name name) {
         EntryKey wanted = new EntryKey(directory, name);
-        Optional<Entry> known = entries.getIfPresent(wanted);
+        Optional<Entry> known = entries.peek(wanted);
         if (known != null) {
             return known;
         }
-        if (!Blocking.allowed()
-                && !VolumeSnapshot.holds(directory)
-                && store.isKnownToLack(Keys.name(directory, name))) {
-            return Optional.empty();
+        if (VolumeSnapshot.holds(directory)) {
+            return entries.load(wanted, key -> snapshots.entry(directory, name));
         }
-        return cached(
-                entries,
-                wanted,
-                key -> VolumeSnapshot.holds(directory)
-                        ? snapshots.entry(directory, name)
-                        : store.get(Keys.name(key.directory(), key.name()), Entry::decode));
-    }
-
-    /** A load and a commit's {@code put} of one key exclude each other, so an old value cannot come in last. */
-    private static <K, V> V cached(Cache<K, V> cache, K key, Function<K, V> load) {
-        V value = cache.getIfPresent(key);
-        if (value != null) {
-            return value;
-        }
-        Blocking.ahead();
-        return requireNonNull(cache.get(key, load));
+        byte[] stored = Keys.name(directory, name);
+        return !Blocking.allowed() && store.isKnownToLack(stored)
+                ? Optional.empty()
+                : entries.load(wanted, key -> store.get(stored, Entry::decode));
     }
 
     /** Up to {@code limit} entries that follow {@code cookie}, in cookie order. */

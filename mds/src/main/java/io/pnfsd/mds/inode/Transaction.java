@@ -2,6 +2,7 @@ package io.pnfsd.mds.inode;
 
 import static com.google.common.base.Preconditions.checkState;
 
+import com.google.common.collect.Maps;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.pnfsd.cluster.store.Batch;
 import io.pnfsd.mds.store.Keys;
@@ -148,12 +149,12 @@ public final class Transaction implements AutoCloseable {
         afterCommit.forEach(Runnable::run);
         // Entries first: a client that saw a directory's new change attribute would keep an old entry for good.
         // And new names before removed ones, so that a renamed file is never missing under both.
-        entries.forEach((key, entry) -> entry.ifPresent(present -> base.entries.put(key, entry)));
-        base.entries.putAll(entries);
+        Maps.filterValues(entries, Optional::isPresent).forEach(base.entries::put);
+        Maps.filterValues(entries, Optional::isEmpty).forEach(base.entries::put);
         // These are not locked, so others may have found it in the store by now, and changed it.
         made.forEach(inodes::remove);
-        base.inodes.invalidateAll(made);
-        base.inodes.putAll(inodes);
+        made.forEach(base.inodes::forget);
+        inodes.forEach(base.inodes::put);
         made.forEach(base::find); // A delegation is granted only on what is in the cache.
     }
 
