@@ -72,6 +72,7 @@ import io.pnfsd.mds.volume.Volumes;
 import io.pnfsd.nfs.compound.NfsProgram;
 import io.pnfsd.nfs.meter.OperationMeters;
 import io.pnfsd.nfs.rpc.Chore;
+import io.pnfsd.nfs.rpc.Lull;
 import io.pnfsd.nfs.rpc.Network;
 import io.pnfsd.nfs.rpc.RpcProgram;
 import io.pnfsd.nfs.rpc.Rpcbind;
@@ -164,7 +165,8 @@ public final class MetadataServer {
 
     private static void serve(Settings settings, Roster roster, UUID cluster, DiskStore disk, Lifetime lifetime)
             throws IOException {
-        var store = new WatchedStore(disk, Timing.SYSTEM);
+        Lull lull = new Lull(Duration.ofSeconds(2), Link.HEARTBEAT_EVERY);
+        var store = new WatchedStore(disk, Timing.SYSTEM, lull::end);
         // Control calls have their own workers: a forwarded READ may be waiting for its DS to ask us a file's size.
         Workers workers = lifetime.own(new Workers("mds-worker", settings.workers()));
         Workers controlWorkers = lifetime.own(new Workers("mds-control", 32));
@@ -189,7 +191,8 @@ public final class MetadataServer {
                 settings.secret(),
                 time,
                 settings.healing().repairAfter(),
-                intents::dataServerReconnected);
+                intents::dataServerReconnected,
+                lull::end);
         Pool pool = lifetime.own(new Pool(
                 store,
                 roster,
@@ -197,7 +200,7 @@ public final class MetadataServer {
                         links,
                         intents::writersFloor,
                         () -> cachePlans.sourcesWith(plans.sources()),
-                        (name, step) -> new Chore(name, Duration.ofMillis(50), step::run)::close,
+                        (name, step) -> new Chore(name, Duration.ofMillis(50), lull, step::run)::close,
                         new Random())));
         DataPath data = DataPath.of(store, inodes, intents, states, pool, Recalls.over(states.callbacks()));
         Repairs repairs = new Repairs(store, data, volumes, settings.healing().repairBytesPerSecond());
@@ -264,13 +267,13 @@ public final class MetadataServer {
                 new MetadataMonitor.Parts(settings.directory(), store, forVolumes, forClients, protocols),
                 settings.secret());
         monitor.addTo(forCommands);
-        monitor.startChores(lifetime);
+        monitor.startChores(lifetime, lull);
         MonitorPort.open(monitor, monitor.statusPage(), settings.addresses(), settings.port(), lifetime);
         for (InetSocketAddress address : settings.addresses().sockets(ControlService.portFor(settings.port()))) {
             forCommands.listenBeside(sharing.server(), network, address, AdminCalls.key(settings.secret()));
         }
 
-        lifetime.own(new Chore("reloading the exports", Duration.ofMillis(100), reloader::reloadIfAsked));
+        lifetime.own(new Chore("reloading the exports", CHORE_PAUSE, reloader::reloadIfAsked));
         lifetime.own(new Chore("ending backups", Duration.ofSeconds(10), checkpoints::dropAbandoned));
         lifetime.own(new Chore("following names", ExportsReloader.NAMES_PAUSE, reloader::followNames));
         lifetime.own(new Chore("lease expiry", Duration.ofSeconds(1), evictions::sweep));
@@ -279,17 +282,17 @@ public final class MetadataServer {
         lifetime.own(new Chore("ending the grace period", CHORE_PAUSE, grace::endIfDue));
         lifetime.own(new Chore("following data servers", Duration.ofSeconds(1), data.devices()::withdrawMoved));
         lifetime.own(new Chore("ending write intents", CHORE_PAUSE, data.sealer()::sealIdle));
-        lifetime.own(new Chore("freeing removed files", CHORE_PAUSE, () -> {
+        lifetime.own(new Chore("freeing removed files", CHORE_PAUSE, lull, () -> {
             data.reaper().reap();
             data.orders().deliverAll();
         }));
-        lifetime.own(new Chore("failing over", Duration.ofMillis(100), data.failover()::watch));
-        lifetime.own(Chore.eager("making copies", Duration.ofMillis(100), repairs::copy));
-        lifetime.own(Chore.eager("tidying copies", Duration.ofMillis(100), repairs::tidy));
-        lifetime.own(Chore.eager("scrubbing", Duration.ofMillis(100), scrubber::turn));
-        lifetime.own(new Chore("following restores", Duration.ofMillis(100), restores::keepUp));
-        lifetime.own(Chore.eager("erasing deleted snapshots", CHORE_PAUSE, inodes.history()::erase));
-        lifetime.own(new Chore("erasing deleted volumes", CHORE_PAUSE, () -> {
+        lifetime.own(new Chore("failing over", Duration.ofMillis(100), lull, data.failover()::watch));
+        lifetime.own(Chore.eager("making copies", Duration.ofMillis(100), lull, repairs::copy));
+        lifetime.own(Chore.eager("tidying copies", Duration.ofMillis(100), lull, repairs::tidy));
+        lifetime.own(Chore.eager("scrubbing", Duration.ofMillis(100), lull, scrubber::turn));
+        lifetime.own(new Chore("following restores", Duration.ofMillis(100), lull, restores::keepUp));
+        lifetime.own(Chore.eager("erasing deleted snapshots", CHORE_PAUSE, lull, inodes.history()::erase));
+        lifetime.own(new Chore("erasing deleted volumes", CHORE_PAUSE, lull, () -> {
             for (int volume : volumes.toErase()) {
                 if (data.reaper().erase(volume)) {
                     volumes.erased(volume);

@@ -22,6 +22,7 @@ public final class WatchedStore implements Store {
 
     private final Store store;
     private final Timing timing;
+    private final Runnable onChange;
 
     /** When each commit that has not ended began. */
     private final Map<Batch, Long> running = new ConcurrentHashMap<>();
@@ -29,6 +30,12 @@ public final class WatchedStore implements Store {
     private volatile @Nullable String failure;
 
     public WatchedStore(Store store, Timing timing) {
+        this(store, timing, () -> {});
+    }
+
+    /** {@code onChange} runs after each commit that has changed something, and must not wait. */
+    public WatchedStore(Store store, Timing timing, Runnable onChange) {
+        this.onChange = onChange;
         this.store = store;
         this.timing = timing;
     }
@@ -63,6 +70,7 @@ public final class WatchedStore implements Store {
             store.commit(batch);
             if (!batch.changes().isEmpty()) {
                 failure = null;
+                onChange.run();
             }
         } catch (UncheckedIOException e) {
             failure = Reason.of(e);

@@ -80,7 +80,8 @@ final class MemoryMds {
                 MemoryDs.SECRET,
                 time,
                 Duration.ofDays(1),
-                intents::dataServerReconnected);
+                intents::dataServerReconnected,
+                () -> {});
         Pool pool = new Pool(
                 store,
                 new Roster(List.of()),

@@ -69,7 +69,8 @@ final class MetadataProcess {
                 World.SECRET,
                 fate,
                 REPAIR_AFTER,
-                intents::dataServerReconnected);
+                intents::dataServerReconnected,
+                () -> {});
         Pool pool = new Pool(
                 store,
                 new Roster(List.of()),

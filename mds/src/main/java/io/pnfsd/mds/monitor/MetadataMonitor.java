@@ -14,6 +14,7 @@ import io.pnfsd.mds.admin.ClientAdministration;
 import io.pnfsd.mds.admin.VolumeAdministration;
 import io.pnfsd.mds.state.StateTable;
 import io.pnfsd.nfs.rpc.Chore;
+import io.pnfsd.nfs.rpc.Lull;
 import io.pnfsd.nfs.session.ClientTable;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -54,15 +55,17 @@ public final class MetadataMonitor implements Monitored {
                 .on(MonitorCalls.PAGE_LINK, (unused, caller) -> links.issue());
     }
 
-    public void startChores(Lifetime lifetime) {
+    public void startChores(Lifetime lifetime, Lull lull) {
         lifetime.own(new Chore("polling data servers", Polls.EVERY, polls::poll));
         lifetime.own(new Chore(
                 "counting for the metrics",
                 CHORE_PAUSE,
+                lull,
                 new Occasionally(LEAST_REST, Duration.ofMinutes(2), census::take)));
         lifetime.own(new Chore(
                 "naming degraded files",
                 CHORE_PAUSE,
+                lull,
                 new Occasionally(LEAST_REST, Duration.ofMinutes(5), files::look)));
     }
 

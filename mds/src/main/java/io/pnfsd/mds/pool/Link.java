@@ -39,13 +39,20 @@ public final class Link implements AutoCloseable {
      * What all links share.
      *
      * @param repairAfter how long a DS may be out of service before its replicas are made anew elsewhere
+     * @param onNews runs when a background step may have work because of a DS
      */
-    public record Context(Wire.Dialer dialer, Secret secret, Timing time, Duration repairAfter, Runnable onConnect) {}
+    public record Context(
+            Wire.Dialer dialer,
+            Secret secret,
+            Timing time,
+            Duration repairAfter,
+            Runnable onConnect,
+            Runnable onNews) {}
 
     private record Connected(Wire wire, InetSocketAddress address, long sinceNanos) {}
 
     private static final Logger LOG = LoggerFactory.getLogger(Link.class);
-    private static final Duration HEARTBEAT_EVERY = Duration.ofSeconds(1);
+    public static final Duration HEARTBEAT_EVERY = Duration.ofSeconds(1);
 
     /** For this long after a DS was last heard, requests wait for it rather than go on without it. */
     private static final Duration PATIENCE = Duration.ofSeconds(3);
@@ -270,6 +277,7 @@ public final class Link implements AutoCloseable {
     /** Has the next heartbeat go out now, as somebody doubts the DS or there is news for it. */
     public void beatSoon() {
         beatIsDue = isUp();
+        context.onNews().run();
     }
 
     void registered(DataServerInfo newInfo, List<InetSocketAddress> newAddresses) {
@@ -318,10 +326,12 @@ public final class Link implements AutoCloseable {
                 Connected fresh = dial();
                 context.onConnect().run();
                 connected = fresh;
+                context.onNews().run();
                 lastProblem = "";
                 LOG.info("data server {} is up", name());
             }
         } catch (IOException e) {
+            context.onNews().run();
             String problem = String.valueOf(e.getMessage());
             if (lastProblem.isEmpty() && connected != null) {
                 LOG.warn(
@@ -355,6 +365,9 @@ public final class Link implements AutoCloseable {
             DataCalls.Pulse pulse = Blocking.join(wire.send(DataCalls.HEARTBEAT, briefing.apply(this)));
             space = pulse.space();
             pulse.faults().stream().limit(faults.remainingCapacity()).forEach(faults::add);
+            if (!faults.isEmpty()) {
+                context.onNews().run();
+            }
             lastHeardNanos = time.nanos();
             lastInServiceNanos = state == AdminState.DISABLED ? lastInServiceNanos : lastHeardNanos;
         } catch (IOException e) {

@@ -83,6 +83,7 @@ class PassesTest {
                 Secret.of("a secret for this test"),
                 Timing.SYSTEM,
                 LEASE,
+                () -> {},
                 () -> {});
         var random = new SplittableRandom(1);
         Pool pool = new Pool(
