@@ -318,6 +318,15 @@ class CacheFaultsIT extends ProtocolFixture {
         cluster = new LocalCluster(home, 1, 4 * MIB);
         peer = Peer.join(cluster, "first");
         cluster.succeeds(cacheCommand("/data", 100 * SIZE_BYTES));
+        // Each of these fits, so none is evicted, and the next file finds no DS with room.
+        for (int i = 1; i <= 12; i++) {
+            String name = "small" + i;
+            long bytes = (long) i * MIB;
+            origin.write(name, "s".repeat(MIB));
+            assertThat(patiently(() -> read(name, 0, MIB))).hasSize(MIB + 1);
+            cluster.skip(Duration.ofSeconds(1)); // To the next heartbeat.
+            await().until(this::bytesOnDisk, held -> held == bytes);
+        }
         readNewFiles("file", 12);
     }
 

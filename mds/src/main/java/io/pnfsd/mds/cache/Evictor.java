@@ -122,13 +122,11 @@ final class Evictor {
         }
         for (CacheCalls.Held held : holdings.files()) {
             DataFileId dataFile = held.dataFile();
-            residents.measured(dataFile, held.bytes());
-            // Looked at second, so that a file which is being dropped cannot stay counted.
-            if (inodes.find(dataFile.file())
-                    .filter(Inode::isCached)
-                    .map(Inode::storage)
-                    .filter(storage -> storage.lastSerial() == dataFile.serial())
-                    .isEmpty()) {
+            if (isInUse(dataFile)) {
+                residents.measured(dataFile, held.bytes());
+            }
+            // Looked at again, so that a file which is being dropped cannot stay counted.
+            if (!isInUse(dataFile)) {
                 residents.remove(dataFile);
             }
         }
@@ -136,6 +134,15 @@ final class Evictor {
             counted.put(link, new Census(holdings.run(), question.reaches()));
         }
         return Optional.of(holdings);
+    }
+
+    /** A DS also reports data files that it has yet to delete, and those of an MDS that was lost. */
+    private boolean isInUse(DataFileId dataFile) {
+        return inodes.find(dataFile.file())
+                .filter(Inode::isCached)
+                .map(Inode::storage)
+                .filter(storage -> storage.lastSerial() == dataFile.serial())
+                .isPresent();
     }
 
     private void evictDownTo(long bytes, int files) {

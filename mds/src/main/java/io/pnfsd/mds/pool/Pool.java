@@ -267,7 +267,7 @@ public final class Pool implements AutoCloseable {
 
     /**
      * Places files that will hold these many bytes, among the DSs that are in service. Throws DELAY while there are too
-     * few, and NOSPC if too few have any room.
+     * few, and NOSPC if too few have any room and the volume is no cache.
      */
     public List<Placement> place(Volume volume, List<Long> expectedBytes) {
         List<Link> up = targetsOf(volume);
@@ -283,8 +283,10 @@ public final class Pool implements AutoCloseable {
                 || Few.filter(up, link -> !link.isFull()).size() < mirrors) {
             measure();
         }
+        List<Link> withRoom = Few.filter(up, link -> !link.isFull());
+        // A full DS has a cache's reader wait, and its coldest files evicted.
         List<Placer.Candidate> candidates = Few.map(
-                Few.filter(up, link -> !link.isFull()),
+                withRoom.size() < mirrors && volume.isCache() ? up : withRoom,
                 link -> new Placer.Candidate(
                         link.number(), link.info().hostName(), link.space().unpromisedBytes()));
         if (candidates.size() < mirrors) {
@@ -303,6 +305,12 @@ public final class Pool implements AutoCloseable {
         int mirrors = Ints.constrainToRange(up.size(), 1, volume.mirrorLevel().level());
         return new Room(
                 reservations.roomOn(up, mirrors), used / mirrors + new Reservations.Draft().roomOn(up, mirrors));
+    }
+
+    /** Of the DSs that are up, before mirroring. A disk that several share counts once. */
+    public long capacityBytes() {
+        List<Link> up = all().stream().filter(Link::isUp).toList();
+        return up.stream().mapToLong(link -> link.space().usedBytes()).sum() + new Reservations.Draft().roomOn(up, 1);
     }
 
     public Reservations reservations() {
