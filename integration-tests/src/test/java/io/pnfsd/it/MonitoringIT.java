@@ -10,6 +10,7 @@ import static org.awaitility.Awaitility.await;
 
 import com.google.common.primitives.Bytes;
 import com.google.gson.Gson;
+import com.google.gson.JsonObject;
 import io.pnfsd.it.rig.Browser;
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.DataFiles;
@@ -250,6 +251,12 @@ class MonitoringIT {
 
     private void showsALiveCluster(Browser browser, Shell client) throws Exception {
         browser.awaitText("Healthy", "3 of 3", "192.0.2.4:2049", "/data", VOLUME_SHOWN, "of 3 MiB");
+        // The three DSs share one disk.
+        assertThat(new Gson()
+                        .fromJson(Web.get(mds, "/overview.json").body(), JsonObject.class)
+                        .get("capacityBytes")
+                        .getAsLong())
+                .isBetween(1L, Files.getFileStore(rig.work("backup")).getTotalSpace());
         String busySeconds = """
                 const heights = [...document.querySelector('#plot polyline.written').points].map(point => point.y);
                 return heights.filter(y => y < Math.max(...heights)).length""";

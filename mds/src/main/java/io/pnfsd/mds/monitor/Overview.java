@@ -20,6 +20,7 @@ record Overview(
         long countedSecondsAgo,
         AdminCalls.RepairStatus repair,
         Throughput.History throughput,
+        long capacityBytes,
         List<Server> dataServers,
         List<Volume> volumes) {
     record Server(

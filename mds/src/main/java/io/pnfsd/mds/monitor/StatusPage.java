@@ -59,6 +59,7 @@ record StatusPage(
                 (long) count.ageSeconds(),
                 parts.volumes().repairStatus(),
                 throughput.total(),
+                parts.volumes().pool().capacityBytes(),
                 NodeAdministration.statuses(parts.volumes().pool()).stream()
                         .map(server -> Overview.Server.of(server, throughput))
                         .toList(),

@@ -90,7 +90,7 @@ function showVerdict(tone, text, lines) {
 function tiles(cluster) {
   const tile = (title, figure, ...more) => element('div', 'tile', aside(title), element('div', 'figure', figure), ...more);
   const up = cluster.dataServers.filter(server => server.state !== 'down');
-  const [used, capacity] = [sum(up, 'usedBytes'), sum(up, 'capacityBytes')];
+  const [used, capacity] = [sum(up, 'usedBytes'), cluster.capacityBytes];
   const serving = up.filter(server => server.state !== 'disabled').length;
   return [
     tile('Used, with all copies', size(used), fullness(used, capacity), aside(`of ${size(capacity)}`)),
