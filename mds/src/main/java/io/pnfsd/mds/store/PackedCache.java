@@ -3,6 +3,7 @@ package io.pnfsd.mds.store;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
+import java.nio.ByteBuffer;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -103,7 +104,7 @@ public final class PackedCache<K, V> {
         private final Map<K, Object> loads = new HashMap<>();
 
         Shard(long maxBytes) {
-            pages = new Pages(maxBytes);
+            pages = new Pages(maxBytes, ByteBuffer::allocateDirect);
         }
 
         @SuppressWarnings("NullableOptional")

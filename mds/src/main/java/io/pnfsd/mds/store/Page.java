@@ -3,7 +3,7 @@ package io.pnfsd.mds.store;
 import java.nio.ByteBuffer;
 
 /**
- * Records outside the heap, oldest first. A slot at the front has each one's hash and where it starts. The records
+ * Records, oldest first. A slot at the front has each one's hash and where it starts. The records
  * themselves lie end to end, from the back of the page towards the slots.
  */
 final class Page {
@@ -13,12 +13,13 @@ final class Page {
 
     static final int MAX_RECORD_BYTES = BYTES - SLOT_BYTES;
 
-    private final ByteBuffer bytes = ByteBuffer.allocateDirect(BYTES);
+    private final ByteBuffer bytes;
     private int count;
     private int depth;
 
     /** It is for the hashes that agree in their lowest {@code depth} bits. */
-    Page(int depth) {
+    Page(ByteBuffer bytes, int depth) {
+        this.bytes = bytes;
         this.depth = depth;
     }
 
@@ -63,8 +64,8 @@ final class Page {
     }
 
     /** Goes one bit deeper, and returns a new page with the records whose hash has that bit set. */
-    Page split() {
-        Page other = new Page(depth + 1);
+    Page split(ByteBuffer more) {
+        Page other = new Page(more, depth + 1);
         int[] hashes = new int[count];
         byte[][] records = new byte[count][];
         for (int slot = 0; slot < count; slot++) {

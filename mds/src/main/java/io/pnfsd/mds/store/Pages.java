@@ -1,21 +1,27 @@
 package io.pnfsd.mds.store;
 
+import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.function.Function;
+import java.util.function.IntFunction;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
+import org.slf4j.LoggerFactory;
 
 /**
  * Records by their hash, in {@link Page}s (extendible hashing). A full page splits, so memory grows with the records. At
  * the limit it drops its oldest instead. For one thread at a time.
  */
 final class Pages {
-    private final int maxPages;
+    private final IntFunction<ByteBuffer> allocator;
+    private int maxPages;
 
     /** By the lowest bits of a hash. A page is in every place that agrees with it as far as its depth. */
-    private Page[] directory = {new Page(0)};
+    private Page[] directory;
 
-    Pages(long maxBytes) {
+    Pages(long maxBytes, IntFunction<ByteBuffer> allocator) {
+        this.allocator = allocator;
+        directory = new Page[] {new Page(allocator.apply(Page.BYTES), 0)};
         maxPages = Math.toIntExact(Long.highestOneBit(maxBytes / Page.BYTES));
     }
 
@@ -58,12 +64,21 @@ final class Pages {
     }
 
     private void split(int hash) {
+        ByteBuffer more;
+        try {
+            more = allocator.apply(Page.BYTES);
+        } catch (OutOfMemoryError e) {
+            // The JVM outlives a lack of direct memory, and a commit that is on disk must not be published in part.
+            LoggerFactory.getLogger(Pages.class).warn("part of a cache stops growing: {}", e.getMessage());
+            maxPages = 0;
+            return;
+        }
         int bit = 1 << pageOf(hash).depth();
         if (bit == directory.length) {
             directory = Arrays.copyOf(directory, 2 * bit);
             System.arraycopy(directory, 0, directory, bit, bit);
         }
-        Page other = pageOf(hash).split();
+        Page other = pageOf(hash).split(more);
         for (int place = (hash & (bit - 1)) | bit; place < directory.length; place += 2 * bit) {
             directory[place] = other;
         }

@@ -3,12 +3,15 @@ package io.pnfsd.mds.store;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatIllegalStateException;
 
+import com.google.common.primitives.Ints;
 import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
+import java.nio.ByteBuffer;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Random;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import org.junit.jupiter.api.Test;
@@ -86,6 +89,22 @@ class PackedCacheTest {
         LongStream.range(10_000, 100_000).forEach(key -> tested.put(key, value));
         assertThat(LongStream.range(90_000, 100_000).mapToObj(tested::peek)).containsOnly(value);
         assertThat(LongStream.range(0, 10_000).mapToObj(tested::peek)).containsOnlyNulls();
+    }
+
+    @Test
+    void pagesThatGetNoMoreMemoryDropTheirOldest() {
+        AtomicInteger asked = new AtomicInteger();
+        Pages pages = new Pages(1 << 20, bytes -> {
+            if (asked.incrementAndGet() > 2) {
+                throw new OutOfMemoryError("Cannot reserve direct buffer memory");
+            }
+            return ByteBuffer.allocate(bytes);
+        });
+        IntStream.range(0, 10_000).forEach(hash -> pages.add(hash, Ints.toByteArray(hash)));
+
+        assertThat(pages.find(9999, Ints::fromByteArray)).isEqualTo(9999);
+        assertThat(pages.find(0, Ints::fromByteArray)).isNull();
+        assertThat(asked).hasValue(3);
     }
 
     @Test
