@@ -1,5 +1,6 @@
 package io.pnfsd.cluster.address;
 
+import com.google.common.collect.Iterables;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.cluster.text.Reason;
 import java.io.IOException;
@@ -17,7 +18,6 @@ import java.util.Comparator;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
-import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -108,20 +108,22 @@ public final class BindAddresses {
         return announcedAfter(List.of());
     }
 
-    /**
-     * Like {@link #announced}, for a server that has announced {@code earlier}. As a change recalls layouts, an address
-     * stays while its link is down, and the link-local ones that come and go with each container make no difference.
-     */
+    /** Like {@link #announced}, for a server that has announced {@code earlier}. Those stay while their link is down. */
     public List<InetAddress> announcedAfter(List<InetAddress> earlier) throws IOException {
         List<InetAddress> now = new ArrayList<>();
         for (InetAddress address : addresses.isEmpty() ? rank(interfaceAddresses(earlier)) : addresses) {
             now.add(InetAddress.getByAddress(address.getAddress()));
         }
-        return !earlier.isEmpty() && routable(now).equals(routable(earlier)) ? earlier : List.copyOf(now);
+        return earlier.isEmpty() || supersedes(now, earlier) ? List.copyOf(now) : earlier;
     }
 
-    private static Set<InetAddress> routable(List<InetAddress> all) {
-        return all.stream().filter(address -> !address.isLinkLocalAddress()).collect(Collectors.toSet());
+    /** A change recalls layouts. That is not worth it for a container's bridge, nor for a moment without a DHCP lease. */
+    static boolean supersedes(List<InetAddress> now, List<InetAddress> earlier) {
+        return isOrdinary(now.get(0)) && !now.get(0).equals(earlier.get(0));
+    }
+
+    private static boolean isOrdinary(InetAddress address) {
+        return !address.isLoopbackAddress() && !address.isLinkLocalAddress();
     }
 
     public String defaultName(int port) {
@@ -130,7 +132,7 @@ public final class BindAddresses {
 
     /** Loopback would send a remote client to itself, so it is offered only by a host that has nothing better. */
     static List<InetAddress> rank(List<InetAddress> candidates) {
-        boolean hasOrdinary = candidates.stream().anyMatch(a -> !a.isLoopbackAddress() && !a.isLinkLocalAddress());
+        boolean hasOrdinary = candidates.stream().anyMatch(BindAddresses::isOrdinary);
         return candidates.stream()
                 .filter(address -> !(hasOrdinary && address.isLoopbackAddress()))
                 .distinct()
@@ -142,6 +144,7 @@ public final class BindAddresses {
 
     private static List<InetAddress> interfaceAddresses(List<InetAddress> kept) throws IOException {
         List<InetAddress> found = new ArrayList<>();
+        InetAddress best = Iterables.getFirst(kept, null);
         try {
             List<NetworkInterface> interfaces = Collections.list(NetworkInterface.getNetworkInterfaces());
             // The oldest interface is more likely the host's own than a container's bridge.
@@ -152,6 +155,7 @@ public final class BindAddresses {
                 candidate
                         .inetAddresses()
                         .filter(address -> up || kept.contains(address))
+                        .sorted(Comparator.comparing(address -> !address.equals(best)))
                         .forEach(found::add);
             }
         } catch (SocketException e) {

@@ -70,7 +70,10 @@ public final class DataServerRegistration implements AutoCloseable {
 
     /** The background step, for one thread. A link or a DHCP lease may come only after the server has started. */
     public void follow(BindAddresses bound) throws IOException {
-        DataServerInfo now = info.following(bound);
+        announce(info.following(bound));
+    }
+
+    void announce(DataServerInfo now) {
         if (!now.equals(info)) {
             LOG.info("this host's addresses are now {}", now.addresses());
             info = now;
@@ -120,8 +123,7 @@ public final class DataServerRegistration implements AutoCloseable {
             }
         }
         ignored.warnIfUnusable(node);
-        // A valid node here is outdated, or left from an earlier session or process, since we hold the directory's
-        // lock.
+        // A valid node here is outdated or from an earlier session or process, since we hold the directory's lock.
         session.write(node, info, CreateMode.EPHEMERAL);
         registeredIn = session;
     }

@@ -45,10 +45,14 @@ class BindAddressesTest {
     }
 
     @Test
-    void onlyARoutableAddressIsWorthAnnouncingAnew() throws IOException {
-        BindAddresses bind = BindAddresses.of(List.of("127.0.0.2"));
-        assertThat(bind.announcedAfter(addresses("127.0.0.2", "fe80::1"))).isEqualTo(addresses("127.0.0.2", "fe80::1"));
-        assertThat(bind.announcedAfter(addresses("127.0.0.3", "fe80::1"))).isEqualTo(addresses("127.0.0.2"));
+    void onlyAnotherBestAddressIsWorthAnnouncing() {
+        List<InetAddress> usual = addresses("192.0.2.1", "fe80::1");
+        assertThat(BindAddresses.supersedes(usual, addresses("127.0.0.1"))).isTrue();
+        assertThat(BindAddresses.supersedes(addresses("192.0.2.2"), usual)).isTrue();
+        assertThat(BindAddresses.supersedes(addresses("192.0.2.1", "198.51.100.1"), usual))
+                .isFalse();
+        assertThat(BindAddresses.supersedes(addresses("127.0.0.1", "fe80::1"), usual))
+                .isFalse();
     }
 
     @Test

@@ -96,14 +96,15 @@ class MembershipTest {
     }
 
     @Test
-    void aDataServerAnnouncesItsNewAddressWithoutLeaving() throws IOException {
+    void aDataServerAnnouncesAChangeWithoutLeaving() throws IOException {
         startMds(mds);
         DataServerRegistration ds = startDs(SECRET);
         eventually(() -> info.equals(mds.servers.get(info.id())));
 
-        ds.follow(BindAddresses.of(List.of("127.0.0.7")));
+        DataServerInfo changed = infoOf(info.id(), "changed");
+        ds.announce(changed);
 
-        eventually(() -> mds.servers.get(info.id()).addresses().equals(List.of("127.0.0.7")));
+        eventually(() -> changed.equals(mds.servers.get(info.id())));
         assertThat(mds.departures).isEmpty();
     }
 
