@@ -1,15 +1,12 @@
 package io.pnfsd.cluster.store;
 
-import com.google.common.util.concurrent.ThreadFactoryBuilder;
+import io.pnfsd.nfs.rpc.Workers;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.Executor;
-import java.util.concurrent.LinkedBlockingQueue;
-import java.util.concurrent.ThreadPoolExecutor;
-import java.util.concurrent.TimeUnit;
 
 /** Commits for callers that may not wait. The batches that come during one commit go into the next as one. */
 public final class Committer {
@@ -20,17 +17,7 @@ public final class Committer {
     /** Each holds a lock or a call's place, which bounds their number. */
     private final Queue<Waiting> waiting = new ConcurrentLinkedQueue<>();
 
-    /** Its thread ends when idle, so there is nothing to close. */
-    private final Executor thread = new ThreadPoolExecutor(
-            0,
-            1,
-            30,
-            TimeUnit.SECONDS,
-            new LinkedBlockingQueue<>(),
-            new ThreadFactoryBuilder()
-                    .setNameFormat("committing")
-                    .setDaemon(true)
-                    .build());
+    private final Executor thread = Workers.lone("committing", Integer.MAX_VALUE);
 
     public Committer(Store store) {
         this.store = store;

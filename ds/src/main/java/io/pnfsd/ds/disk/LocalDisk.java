@@ -4,8 +4,8 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.hash.Hashing;
-import com.google.common.util.concurrent.ThreadFactoryBuilder;
 import io.pnfsd.cluster.identity.Durable;
+import io.pnfsd.nfs.rpc.Workers;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.wire.NfsException;
 import java.io.IOException;
@@ -22,11 +22,8 @@ import java.util.List;
 import java.util.Map;
 import java.util.NavigableSet;
 import java.util.TreeSet;
-import java.util.concurrent.ArrayBlockingQueue;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Executor;
-import java.util.concurrent.ThreadPoolExecutor;
-import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.LoggerFactory;
 
@@ -51,18 +48,7 @@ public final class LocalDisk implements Disk {
     private final long id;
     private final Map<Path, Folder> folders = new ConcurrentHashMap<>();
 
-    /** Its thread ends when idle, so there is nothing to close. */
-    private final Executor advisor = new ThreadPoolExecutor(
-            0,
-            1,
-            30,
-            TimeUnit.SECONDS,
-            new ArrayBlockingQueue<>(MAX_WAITING_ADVICE),
-            new ThreadFactoryBuilder()
-                    .setNameFormat("write-behind")
-                    .setDaemon(true)
-                    .build(),
-            new ThreadPoolExecutor.DiscardPolicy());
+    private final Executor advisor = Workers.lone("write-behind", MAX_WAITING_ADVICE);
 
     private volatile boolean holdsReserve;
     private long nextTryNanos = System.nanoTime();

@@ -70,8 +70,7 @@ public final class Failover {
         if (files.isEmpty()) {
             return;
         }
-        // A copy that is being moved reports damage as its successor reads it. Taken for broken, it would never be let
-        // go.
+        // A leaving copy reports damage as its successor reads it. Taken for broken, it would never be let go.
         Map<FileId, Map<Replica, Finding>> findings = inspector.ask(
                 files,
                 false,

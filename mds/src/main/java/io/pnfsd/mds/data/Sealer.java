@@ -59,7 +59,7 @@ public record Sealer(
     }
 
     private boolean canSeal(Storage storage) {
-        return !Few.any(Few.map(storage.servers(), pool::link), link -> !link.isUp() && !link.isForgotten());
+        return Few.all(Few.map(storage.servers(), pool::link), link -> link.isUp() || link.isForgotten());
     }
 
     private void seal(List<FileId> files, Predicate<FileId> isDue) {

@@ -75,8 +75,7 @@ final class FileProcedures {
         FileActions files = request.actions().files();
         try (var unused = files.authorize(null, request.place(), read.state(), Share.READ)) {
             // Never attributes: those of a file that is being written would cost a call to all its DSs. And once
-            // Linux has had a reply without them, it leaves no room for them, and fails a read that brings some with
-            // EIO.
+            // Linux has had a reply without them, it leaves no room for them: a read that brings some gets EIO.
             out.putBoolean(false);
             int count = out.reserveInt();
             out.setInt(count, files.read(request.place(), read, request.call(), out));

@@ -40,6 +40,10 @@ public final class Few {
         return Optional.empty();
     }
 
+    public static <T> boolean all(List<T> items, Predicate<T> wanted) {
+        return !any(items, wanted.negate());
+    }
+
     public static <T> boolean any(List<T> items, Predicate<? super T> wanted) {
         return first(items, wanted).isPresent();
     }

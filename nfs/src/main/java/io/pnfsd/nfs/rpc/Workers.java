@@ -4,8 +4,10 @@ import com.google.common.util.concurrent.ThreadFactoryBuilder;
 import com.google.common.util.concurrent.Uninterruptibles;
 import java.time.Duration;
 import java.util.concurrent.Executor;
+import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.LinkedTransferQueue;
 import java.util.concurrent.RejectedExecutionException;
+import java.util.concurrent.ThreadFactory;
 import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
 import org.slf4j.LoggerFactory;
@@ -25,6 +27,8 @@ public final class Workers implements Executor, AutoCloseable {
         }
     }
 
+    private static final int IDLE_SECONDS = 30;
+
     private final ThreadPoolExecutor pool;
 
     public Workers(String name, int threads) {
@@ -34,22 +38,32 @@ public final class Workers implements Executor, AutoCloseable {
     public Workers(String name, Size size) {
         HandOver queue = new HandOver();
         pool = new ThreadPoolExecutor(
-                size.min(),
-                size.max(),
-                30,
-                TimeUnit.SECONDS,
-                queue,
-                new ThreadFactoryBuilder()
-                        .setNameFormat(name + "-%d")
-                        .setDaemon(true)
-                        .build(),
-                (task, full) -> {
+                size.min(), size.max(), IDLE_SECONDS, TimeUnit.SECONDS, queue, daemons(name + "-%d"), (task, full) -> {
                     if (full.isShutdown()) {
                         throw new RejectedExecutionException(name + " has been closed");
                     }
                     queue.put(task);
                 });
         pool.prestartAllCoreThreads();
+    }
+
+    /** One thread that ends when idle, so there is nothing to close. A task is dropped if {@code maxWaiting} are waiting. */
+    public static Executor lone(String name, int maxWaiting) {
+        return new ThreadPoolExecutor(
+                0,
+                1,
+                IDLE_SECONDS,
+                TimeUnit.SECONDS,
+                new LinkedBlockingQueue<>(maxWaiting),
+                daemons(name),
+                new ThreadPoolExecutor.DiscardPolicy());
+    }
+
+    private static ThreadFactory daemons(String nameFormat) {
+        return new ThreadFactoryBuilder()
+                .setNameFormat(nameFormat)
+                .setDaemon(true)
+                .build();
     }
 
     @Override
