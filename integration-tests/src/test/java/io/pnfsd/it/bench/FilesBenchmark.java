@@ -5,6 +5,8 @@ import static java.util.Objects.requireNonNull;
 
 import com.google.common.collect.LinkedListMultimap;
 import com.google.common.collect.ListMultimap;
+import com.google.common.collect.Lists;
+import com.google.common.collect.Streams;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.pnfsd.deploy.client.Dialer;
 import io.pnfsd.deploy.client.Mount;
@@ -16,8 +18,8 @@ import java.nio.file.Path;
 import java.util.List;
 
 /**
- * How operations slow down when a volume grows tenfold, and what the servers then need. Nine tenths of the files are in
- * directories of 1,000, and the rest, which are empty, in one large directory.
+ * How operations slow down in a volume of ten times the files, and what the servers then need. Nine tenths of the
+ * files are in directories of 1,000, and the rest, which are empty, in one large directory.
  */
 final class FilesBenchmark {
     /** One of nfsload's trees. */
@@ -31,6 +33,10 @@ final class FilesBenchmark {
         }
     }
 
+    /** One of the two sizes, in a cluster of its own, and what each round has measured there. */
+    private record Volume(Servers servers, int files, ListMultimap<String, Load.Result> results) {}
+
+    private static final List<String> OPERATIONS = List.of("lookup", "read", "readdir", "rename", "remove", "create");
     private static final int GROWTH = 10;
     private static final int FILLERS = 64;
     private static final int READERS = 4;
@@ -40,7 +46,10 @@ final class FilesBenchmark {
     private final int files = Bench.setting("FILES", 1_000_000);
     private final int percentWithData = Bench.setting("DATA_PERCENT", 100);
     private final int seconds = Bench.setting("SECONDS", 2);
-    private final int changes = Bench.setting("CHANGES", 5000);
+
+    /** The smallest tree has a hundredth of the files, and the renamed and the removed ones must not overlap in it. */
+    private final int changes = Math.min(Bench.setting("CHANGES", 5000), files / 100 / 2);
+
     private final int warmUps = Bench.setting("WARM_UPS", 2);
     private final int rounds = Bench.rounds();
 
@@ -54,20 +63,26 @@ final class FilesBenchmark {
 
     void run(Path home) throws Exception {
         try (Servers servers = new Servers(home, 1);
+                Servers second = Servers.second(home);
                 Dialer dialer = new Dialer(Credential.ROOT)) {
-            grow(servers, 0, files / GROWTH);
-            ListMultimap<String, Load.Result> few = measure(servers, files / GROWTH);
-            grow(servers, files / GROWTH, files);
-            ListMultimap<String, Load.Result> many = measure(servers, files);
-            for (String operation : few.keySet()) {
-                double before = summarise(operation, files / GROWTH, few.get(operation));
-                double after = summarise(operation, files, many.get(operation));
+            var few = new Volume(second, files / GROWTH, LinkedListMultimap.create());
+            var many = new Volume(servers, files, LinkedListMultimap.create());
+            fill(many);
+            fill(few);
+            measure(List.of(few, many));
+            for (String operation : few.results().keySet()) {
+                double before = summarise(operation, few);
+                double after = summarise(operation, many);
+                List<Double> ratios = Streams.zip(
+                                few.results().get(operation).stream(),
+                                many.results().get(operation).stream(),
+                                (small, large) -> small.rate() / large.rate())
+                        .toList();
                 report.atMost(
                         "%s: times slower (%.0f/s, then %.0f/s)".formatted(operation, before, after),
-                        before / after,
+                        Bench.median(ratios, ratio -> ratio),
                         1.5);
             }
-
             Server mds = servers.mds();
             double peak = mds.peakResidentMib();
             lookUpLastFile(dialer); // Loads this client's code.
@@ -86,48 +101,56 @@ final class FilesBenchmark {
                 new Tree("small", total - total / 10, 1000, percentWithData), new Tree("large", total / 10, files, 0));
     }
 
-    private void grow(Servers servers, int from, int to) throws Exception {
-        for (int t = 0; t < trees(to).size(); t++) {
-            Tree old = trees(from).get(t);
-            Tree tree = trees(to).get(t);
-            if (tree.directories() > old.directories()) {
-                count(servers, tree, "mkdir", WRITERS, old.directories(), tree.directories() - old.directories());
-            }
-            Load.Result fill = count(servers, tree, "fill", FILLERS, old.files(), tree.files() - old.files());
+    private void fill(Volume volume) throws Exception {
+        for (Tree tree : trees(volume.files())) {
+            count(volume.servers(), tree, "mkdir", Math.min(WRITERS, tree.directories()), 0, tree.directories());
             report.show(
                     "filling %s directories to %d files, %d%% with data: files/s"
                             .formatted(tree.name(), tree.files(), tree.percentWithData()),
-                    fill.rate());
+                    count(volume.servers(), tree, "fill", FILLERS, 0, tree.files())
+                            .rate());
         }
     }
 
-    /** Both sizes get the same warm-up, whose rounds do not count. */
-    private ListMultimap<String, Load.Result> measure(Servers servers, int total) throws Exception {
-        ListMultimap<String, Load.Result> results = LinkedListMultimap.create();
+    /** The sizes take turns at each operation, as a shared machine's speed can halve within minutes. */
+    private void measure(List<Volume> volumes) throws Exception {
         for (int round = 0; round < warmUps + rounds; round++) {
             if (round == warmUps) {
-                results.clear();
+                volumes.forEach(volume -> volume.results().clear());
             }
-            for (Tree tree : trees(total)) {
-                String where = ", " + tree.name() + " directory";
-                servers.awaitQuiet();
-                for (String operation : tree.percentWithData() > 0
-                        ? List.of("lookup", "read", "readdir")
-                        : List.of("lookup", "readdir")) {
-                    String options = "%s -c %d -w 0.2 -s %d".formatted(tree.option(), READERS, seconds);
-                    results.put(operation + where, Load.once(servers, "tree-" + operation, options));
+            for (int kind = 0; kind < trees(files).size(); kind++) {
+                for (String operation : OPERATIONS) {
+                    for (Volume volume : round % 2 == 0 ? volumes : Lists.reverse(volumes)) {
+                        for (Volume any : volumes) {
+                            any.servers().awaitQuiet();
+                        }
+                        measure(volume, trees(volume.files()).get(kind), operation);
+                    }
                 }
-                // The smallest tree has a hundredth of the files, and the two sets must not overlap in it.
-                int count = Math.min(changes, files / 100 / 2);
-                results.put("rename" + where, count(servers, tree, "rename", WRITERS, changed, count));
-                count(servers, tree, "rename-back", WRITERS, changed, count);
-                results.put("remove" + where, count(servers, tree, "remove", WRITERS, changed + count, count));
-                servers.awaitQuiet();
-                results.put("create" + where, count(servers, tree, "create", WRITERS, changed + count, count));
-                changed += 2L * count;
+                changed += 2L * changes;
             }
         }
-        return results;
+    }
+
+    private void measure(Volume volume, Tree tree, String operation) throws Exception {
+        if (operation.equals("read") && tree.percentWithData() == 0) {
+            return;
+        }
+        Servers servers = volume.servers();
+        Load.Result result = switch (operation) {
+            case "rename" -> {
+                Load.Result there = count(servers, tree, operation, WRITERS, changed, changes);
+                count(servers, tree, "rename-back", WRITERS, changed, changes);
+                yield there;
+            }
+            case "remove", "create" -> count(servers, tree, operation, WRITERS, changed + changes, changes);
+            default ->
+                Load.once(
+                        servers,
+                        "tree-" + operation,
+                        "%s -c %d -w 0.2 -s %d".formatted(tree.option(), READERS, seconds));
+        };
+        volume.results().put(operation + ", " + tree.name() + " directory", result);
     }
 
     @CanIgnoreReturnValue
@@ -138,8 +161,9 @@ final class FilesBenchmark {
     }
 
     /** Returns the median rate. */
-    private double summarise(String operation, int total, List<Load.Result> results) throws IOException {
-        String label = operation + ", " + total + " files";
+    private double summarise(String operation, Volume volume) throws IOException {
+        List<Load.Result> results = volume.results().get(operation);
+        String label = operation + ", " + volume.files() + " files";
         double rate = Bench.median(results, Load.Result::rate);
         report.keep(label + ": ops/s", rate);
         report.keep(

@@ -55,7 +55,7 @@ final class Load implements AutoCloseable {
         List<String> words =
                 new ArrayList<>(List.of(System.getenv("BENCH_SCRATCH") + "/nfsload", "-p", servers.pids()));
         words.addAll(Splitter.on(' ').splitToList(options));
-        words.addAll(List.of(Servers.MDS.host() + ":/data", workload));
+        words.addAll(List.of(servers.mdsAddress().host() + ":/data", workload));
         return words.toArray(String[]::new);
     }
 

@@ -18,6 +18,9 @@ import java.util.stream.Stream;
 
 /** A cluster of separate processes: the MDS at 192.0.2.1, DSs from .2 on, and ZooKeeper at .8. Closing it kills them. */
 final class Servers implements AutoCloseable {
+    /** The last bytes of a cluster's addresses, where the DSs follow the MDS, and how its logs' names start. */
+    private record Site(int mds, int zooKeeper, String prefix) {}
+
     static final HostPort MDS = new HostPort("192.0.2.1", Nfs.DEFAULT_PORT);
 
     /** Addresses for clients that need one each. */
@@ -26,11 +29,13 @@ final class Servers implements AutoCloseable {
     /** For nfsload, which does not renew its lease while it talks only to the DSs. */
     static final String LONG_LEASE = "--lease=3600";
 
-    private static final String ZOOKEEPER = "192.0.2.8";
+    private static final Site FIRST = new Site(1, 8, "");
+    private static final Site SECOND = new Site(5, 7, "second-");
     private static final double QUIET_CORES = 0.15;
     private static final int QUIET_MILLIS = 400;
 
     private final Path home;
+    private final Site site;
     private final Path state;
     private final Path secret;
     private final Admin admin;
@@ -40,35 +45,54 @@ final class Servers implements AutoCloseable {
 
     /** Returns once it serves. */
     Servers(Path home, int dataServerCount, String... mdsOptions) throws Exception {
+        this(home, FIRST, dataServerCount, mdsOptions);
+    }
+
+    /** A cluster of one DS that can run beside another such. */
+    static Servers second(Path home) throws Exception {
+        return new Servers(home, SECOND, 1);
+    }
+
+    private Servers(Path home, Site site, int dataServerCount, String... mdsOptions) throws Exception {
+        this.site = site;
         this.home = home;
         state = Files.createTempDirectory(home, "cluster");
         secret = Files.writeString(state.resolve("secret"), "a secret for the benchmarks alone\n");
-        admin = new Admin(MDS, secret);
+        admin = new Admin(mdsAddress(), secret);
         Path exports = Files.writeString(
                 state.resolve("exports"),
                 "/data 192.0.2.0/24(rw,no_root_squash,insecure) " + CLIENT_NETWORK + "(rw,no_root_squash,insecure)\n");
-        start("zookeeper", "zookeeper", ZOOKEEPER, List.of());
+        String zooKeeper = address(site.zooKeeper());
+        start("zookeeper", "zookeeper", zooKeeper, List.of());
         List<String> options =
-                new ArrayList<>(List.of("--zookeeper=" + ZOOKEEPER + ":2181", "--secret-file=" + secret));
+                new ArrayList<>(List.of("--zookeeper=" + zooKeeper + ":2181", "--secret-file=" + secret));
         for (int k = 1; k <= dataServerCount; k++) {
-            dataServers.add(start("ds" + k, "ds", dataServerAddress(k), options));
+            dataServers.add(start("ds" + k, "ds", address(site.mds() + k), options));
         }
         options.add("--exports=" + exports);
         options.addAll(List.of(mdsOptions));
-        mds = start("mds", "mds", MDS.host(), options);
+        mds = start("mds", "mds", mdsAddress().host(), options);
         command("status", "--wait", "90");
         awaitWhole();
     }
 
     static String dataServerAddress(int number) {
-        return "192.0.2." + (1 + number);
+        return address(FIRST.mds() + number);
+    }
+
+    private static String address(int last) {
+        return "192.0.2." + last;
+    }
+
+    HostPort mdsAddress() {
+        return new HostPort(address(site.mds()), Nfs.DEFAULT_PORT);
     }
 
     @CanIgnoreReturnValue
     private Server start(String name, String role, String address, List<String> options) throws IOException {
         List<String> command = new ArrayList<>(List.of("./pnfsd", role, "--dir=" + state.resolve(name), "-h", address));
         command.addAll(options);
-        Server server = new Server(name, address, command, home.resolve(name + ".log"));
+        Server server = new Server(name, address, command, home.resolve(site.prefix() + name + ".log"));
         all.add(server);
         return server;
     }
@@ -104,7 +128,8 @@ final class Servers implements AutoCloseable {
 
     /** Runs an administration command, which must succeed. */
     void command(String... words) throws Exception {
-        Bench.output(Stream.of(List.of("./pnfsd"), List.of(words), List.of("--mds=" + MDS, "--secret-file=" + secret))
+        Bench.output(Stream.of(
+                        List.of("./pnfsd"), List.of(words), List.of("--mds=" + mdsAddress(), "--secret-file=" + secret))
                 .flatMap(List::stream)
                 .toArray(String[]::new));
     }
