@@ -91,6 +91,7 @@ final class FilesBenchmark {
             peak = Math.max(peak, mds.peakResidentMib());
             mds.stop();
             report.atMost("MDS restart after SIGTERM, s", restart(mds, dialer), 5);
+            measureEmptyCaches(servers);
             report.atMost("MDS peak resident MiB", Math.max(peak, mds.peakResidentMib()), 768);
             report.atMost("DS peak resident MiB", servers.dataServers().get(0).peakResidentMib(), 384);
         }
@@ -169,6 +170,14 @@ final class FilesBenchmark {
         report.keep(
                 label + ": servers' CPU us/op", Bench.median(results, result -> result.get("server_cpu_us_per_op")));
         return rate;
+    }
+
+    /** The warm-up is long enough to compile the code, and brings few of the files into the caches. */
+    private void measureEmptyCaches(Servers servers) throws Exception {
+        String options = "%s -c %d -w 8 -s %d".formatted(trees(files).get(0).option(), READERS, seconds);
+        Load.Result result = Load.once(servers, "tree-lookup", options);
+        report.show("lookup, small directory, after a restart: ops/s", result.rate());
+        report.show("lookup, small directory, after a restart: CPU us/op", result.get("server_cpu_us_per_op"));
     }
 
     private double restart(Server mds, Dialer dialer) throws Exception {
