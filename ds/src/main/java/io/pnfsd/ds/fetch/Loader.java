@@ -247,9 +247,9 @@ public final class Loader {
     }
 
     private int store(DataFile file, Run run, ByteBuf data, Capacity.Need need) {
-        try {
-            int count = data.readableBytes();
-            if (!capacity.admits(count, need, () -> file.body().lackingBytes(run.offset(), count))) {
+        int count = data.readableBytes();
+        try (var admission = capacity.tryAdmit(count, need, () -> file.body().lackingBytes(run.offset(), count))) {
+            if (admission == null) {
                 throw need == Capacity.Need.NEW
                         ? allowances.noRoomFor(file.id())
                         : new IOException("this data server is full");

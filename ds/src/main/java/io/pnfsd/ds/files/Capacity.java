@@ -10,6 +10,7 @@ import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.Map;
 import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
@@ -20,6 +21,11 @@ public final class Capacity {
     public static final long UNLIMITED = Long.MAX_VALUE;
 
     private static final long MAX_HEADROOM_BYTES = 64 << 20;
+
+    /** How a request waits for those under way, which may leave it room. After that, the headroom has to do. */
+    private static final Duration PAUSE = Duration.ofMillis(20);
+
+    private static final int MAX_PAUSES = 100;
 
     /** What space is asked for. Each may use all that those before it may. */
     public enum Need {
@@ -35,7 +41,13 @@ public final class Capacity {
         long bytes() throws IOException;
     }
 
-    private record Room(DataCalls.Space space, long keptBytes, long withHeadroomBytes) {
+    /** Room for one request. It is closed once the request has ended, as only then is a measurement sure to see it. */
+    public interface Admission extends AutoCloseable {
+        @Override
+        void close();
+    }
+
+    private record Room(DataCalls.Space space, long keptBytes, long withHeadroomBytes, long endedBytes) {
         long bytesFor(Need need) {
             return switch (need) {
                 case NEW -> space.freeBytes() - keptBytes;
@@ -49,8 +61,10 @@ public final class Capacity {
     private final Disk disk;
     private final long limitBytes;
 
-    /** Every byte that was asked for since the last measurement, as if none had been an overwrite. */
-    private final AtomicLong askedBytes = new AtomicLong();
+    /** Running totals of the admissions that were given and closed, as if none had been for an overwrite. */
+    private final AtomicLong admittedBytes = new AtomicLong();
+
+    private final AtomicLong endedBytes = new AtomicLong();
 
     private volatile @Nullable Room room;
     private volatile Briefing.Reservation reservation = Briefing.Reservation.NONE;
@@ -72,6 +86,7 @@ public final class Capacity {
     }
 
     private Room measureRoom() throws IOException {
+        long ended = endedBytes.get();
         Amounts amounts = files.amounts();
         long used = Math.max(0, amounts.usedBytes());
         long onDisk = disk.freeBytes();
@@ -90,9 +105,9 @@ public final class Capacity {
                         amounts.absentBytes(),
                         Map.of()),
                 free - Longs.constrainToRange(unreserved, 0, free),
-                Longs.constrainToRange(LongMath.saturatedAdd(limitBytes - used, headroom(limitBytes)), 0, onDisk));
+                Longs.constrainToRange(LongMath.saturatedAdd(limitBytes - used, headroom(limitBytes)), 0, onDisk),
+                ended);
         room = measured;
-        askedBytes.set(0);
         return measured;
     }
 
@@ -101,36 +116,66 @@ public final class Capacity {
     }
 
     /** Throws NOSPC if a request would not fit. */
-    public void admit(long bytes, Need need, Lack lack) throws IOException {
-        if (!admits(bytes, need, lack)) {
+    public Admission admit(long bytes, Need need, Lack lack) throws IOException {
+        Admission admission = tryAdmit(bytes, need, lack);
+        if (admission == null) {
             throw Status.NOSPC.error();
         }
+        return admission;
     }
 
     /** Like {@link #admit}, for a client's write. */
-    public void admitWrite(Body body, long offset, int count) throws IOException {
-        admit(
+    public Admission admitWrite(Body body, long offset, int count) throws IOException {
+        return admit(
                 count,
                 body.blocks().hasAbsent(offset, count) ? Need.ABSENT : Need.NEW,
                 () -> body.lackingBytes(offset, count));
     }
 
-    public boolean admits(long bytes, Need need, Lack lack) throws IOException {
+    /** Null if a request would not fit. */
+    public @Nullable Admission tryAdmit(long bytes, Need need, Lack lack) throws IOException {
+        long most = Math.max(bytes, Blocks.BYTES);
         Room last = room;
-        if (last != null && askedBytes.addAndGet(Math.max(bytes, Blocks.BYTES)) <= last.bytesFor(need)) {
-            return true;
+        if (last != null && take(last, need, most)) {
+            return admissionOf(most);
         }
         Blocking.ahead();
         // A measurement looks at every open file, which is too much for each overwrite on a DS that is full.
-        if (last != null && last.bytesFor(need) < Math.max(bytes, Blocks.BYTES) && lack.bytes() == 0) {
-            return true;
+        if (last != null && last.bytesFor(need) < most && lack.bytes() == 0) {
+            return admissionOf(0);
         }
-        long free = measureRoom().bytesFor(need);
-        long needed = bytes <= free ? bytes : lack.bytes();
-        if (needed > free) {
-            return false;
+        Room fresh = measureRoom();
+        if (take(fresh, need, most)) {
+            return admissionOf(most);
         }
-        askedBytes.addAndGet(needed);
+        long needed = lack.bytes();
+        for (int pauses = 0; needed > 0 && !take(fresh, need, needed); pauses++) {
+            if (needed > fresh.bytesFor(need)) {
+                return null;
+            }
+            if (pauses == MAX_PAUSES) {
+                admittedBytes.addAndGet(needed);
+                break;
+            }
+            files.timing().sleep(PAUSE);
+            fresh = measureRoom();
+        }
+        return admissionOf(needed);
+    }
+
+    /** Counts these bytes as admitted, if they fit beside all that the measurement may not have seen. */
+    private boolean take(Room measured, Need need, long bytes) {
+        long admitted;
+        do {
+            admitted = admittedBytes.get();
+            if (bytes > measured.bytesFor(need) - (admitted - measured.endedBytes())) {
+                return false;
+            }
+        } while (!admittedBytes.compareAndSet(admitted, admitted + bytes));
         return true;
+    }
+
+    private Admission admissionOf(long bytes) {
+        return () -> endedBytes.addAndGet(bytes);
     }
 }

@@ -124,8 +124,9 @@ public final class ClientRequest {
         Changes.attempt(files, handle, () -> {
             try (DataFile file = files.use(handle)) {
                 waits.beforeWrite(handle, file, offset, count);
-                capacity.admitWrite(file.body(), offset, count);
-                file.change(handle, offset, count, stable, disk -> disk.write(offset, data));
+                try (var unused = capacity.admitWrite(file.body(), offset, count)) {
+                    file.change(handle, offset, count, stable, disk -> disk.write(offset, data));
+                }
             }
         });
     }

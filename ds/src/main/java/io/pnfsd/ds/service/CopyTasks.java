@@ -133,8 +133,9 @@ public final class CopyTasks {
     private void write(DataHandle handle, DataFile file, long offset, ByteBuf data) throws IOException {
         int count = data.readableBytes();
         loadEdges(file, offset, count);
-        capacity.admitWrite(file.body(), offset, count);
-        file.change(handle, offset, count, false, disk -> disk.write(offset, data));
+        try (var unused = capacity.admitWrite(file.body(), offset, count)) {
+            file.change(handle, offset, count, false, disk -> disk.write(offset, data));
+        }
     }
 
     private void loadEdges(DataFile file, long offset, int count) throws IOException {

@@ -122,8 +122,8 @@ public final class RangeTasks {
         long ownBytes = stripes.bytesBelow(column, end) - stripes.bytesBelow(column, from);
         // A range can have millions of units, so one that cannot fit is refused before the disk is asked about each.
         long leastLacking = Math.max(0, ownBytes - file.body().usedBytes());
-        capacity.admit(leastLacking, Capacity.Need.NEW, () -> leastLacking);
-        capacity.admit(ownBytes, Capacity.Need.NEW, () -> {
+        capacity.admit(leastLacking, Capacity.Need.NEW, () -> leastLacking).close();
+        Capacity.Lack lack = () -> {
             long lacking = 0;
             for (long at = handle.nextOwned(from); at < end; ) {
                 long run = stripes.runAt(at, end - at);
@@ -131,13 +131,15 @@ public final class RangeTasks {
                 at = handle.nextOwned(at + run);
             }
             return lacking;
-        });
-        file.change(handle, from, 0, true, disk -> {
-            for (long at = handle.nextOwned(from); at < end; ) {
-                long run = stripes.runAt(at, end - at);
-                disk.allocate(at, run);
-                at = handle.nextOwned(at + run);
-            }
-        });
+        };
+        try (var unused = capacity.admit(ownBytes, Capacity.Need.NEW, lack)) {
+            file.change(handle, from, 0, true, disk -> {
+                for (long at = handle.nextOwned(from); at < end; ) {
+                    long run = stripes.runAt(at, end - at);
+                    disk.allocate(at, run);
+                    at = handle.nextOwned(at + run);
+                }
+            });
+        }
     }
 }

@@ -236,6 +236,31 @@ class DataFilesTest {
     }
 
     @Test
+    void aMeasurementDoesNotGiveAwayTheRoomOfAWriteThatIsUnderWay() throws IOException {
+        Capacity capacity = new Capacity(files, files.disk(), 100 << 10);
+        Capacity.Admission first = capacity.admit(64 << 10, Capacity.Need.NEW, () -> 64 << 10);
+        assertThat(capacity.measure().usedBytes()).isZero();
+        Capacity.Lack whileTheFirstLands = () -> {
+            write(writer(1, 0), 0, "x".repeat(64 << 10));
+            first.close();
+            return 64 << 10;
+        };
+        assertThatThrownBy(() -> capacity.admit(64 << 10, Capacity.Need.NEW, whileTheFirstLands))
+                .hasMessage("NOSPC");
+    }
+
+    @Test
+    void anOverwriteThatIsUnderWayGetsNoOtherWriteRefused() throws IOException {
+        Capacity capacity = new Capacity(files, files.disk(), 100 << 10);
+        Capacity.Admission overwrite = capacity.admit(64 << 10, Capacity.Need.NEW, () -> 0);
+        Capacity.Lack whileItEnds = () -> {
+            overwrite.close();
+            return 64 << 10;
+        };
+        assertThat(capacity.tryAdmit(64 << 10, Capacity.Need.NEW, whileItEnds)).isNotNull();
+    }
+
+    @Test
     void reservedSpaceGoesOnlyToBlocksThatWereAbsent() throws IOException {
         Capacity capacity = new Capacity(files, files.disk(), 100 << 10);
         capacity.reserve(new Briefing.Reservation(80 << 10, 0));
@@ -300,7 +325,7 @@ class DataFilesTest {
     }
 
     private static void admit(Capacity capacity, long bytes, Capacity.Need need) throws IOException {
-        capacity.admit(bytes, need, () -> bytes);
+        capacity.admit(bytes, need, () -> bytes).close();
     }
 
     @Test
