@@ -9,10 +9,8 @@ import io.pnfsd.mds.data.DataPath;
 import io.pnfsd.mds.data.Reshaping;
 import io.pnfsd.mds.inode.Copy;
 import io.pnfsd.mds.inode.Storage;
-import io.pnfsd.mds.pool.Link;
 import io.pnfsd.nfs.wire.FileId;
 import java.util.ArrayList;
-import java.util.Comparator;
 import java.util.List;
 import java.util.stream.Stream;
 
@@ -30,31 +28,25 @@ final class Comparison {
     private final List<Difference> differences = new ArrayList<>();
     private final boolean settles;
 
-    /** It does no I/O, so it also tells whether there is anything to compare. */
-    Comparison(DataPath data, FileId file, Storage storage, int level) {
+    /** It does no I/O but through {@code references}, so it also tells whether there is anything to compare. */
+    Comparison(DataPath data, FileId file, Storage storage, int level, References references) {
         this.data = data;
         this.file = file;
         began = storage;
         Copies copies = new Copies(storage, data.pool());
+        List<List<Copy>> sources =
+                storage.columns().stream().map(copies::sources).toList();
         settles = storage.unsettledSince() != 0
-                && storage.columns().stream()
-                        .allMatch(column -> storage.serving(column).size() == 1
-                                || storage.serving(column).stream()
-                                        .allMatch(copy -> copy.isFull()
-                                                && copies.linkOf(copy).isInService()));
-        for (int column : storage.columns()) {
-            // The longest has the bytes that the file's size stands for. But what a full DS has refused may be far
-            // more than its headroom, and no client was told that it is stored.
-            List<Copy> sources = copies.sources(column);
-            boolean lacksRoom = sources.stream().map(copies::linkOf).anyMatch(Link::isFull);
-            sources.stream()
-                    .min(Comparator.comparing(Copy::health)
-                            .thenComparingLong(copy -> lacksRoom ? copy.seen().usedBytes() : 0)
-                            .thenComparingLong(copy -> -copy.seen().size()))
-                    .ifPresent(reference -> Stream.concat(
-                                    copies.toResync(column, level).stream(),
-                                    storage.serving(column).stream().filter(copy -> settles && !copy.equals(reference)))
-                            .forEach(target -> differences.add(new Difference(data, file, reference, target))));
+                && storage.serving().stream()
+                        .filter(copy -> storage.serving(copy.column()).size() > 1)
+                        .allMatch(copy -> sources.get(copy.column()).contains(copy)
+                                && copies.linkOf(copy).isInService());
+        for (Copy reference : references.choose(sources)) {
+            int column = reference.column();
+            Stream.concat(
+                            copies.toResync(column, level).stream(),
+                            storage.serving(column).stream().filter(copy -> settles && !copy.equals(reference)))
+                    .forEach(target -> differences.add(new Difference(data, file, reference, target)));
         }
     }
 

@@ -235,7 +235,7 @@ final class Mender {
         if (agenda.copies() || (storage.hasIntent() && !mayDisturbWriters())) {
             return false;
         }
-        Comparison comparison = new Comparison(data, job.file, storage, job.level());
+        Comparison comparison = new Comparison(data, job.file, storage, job.level(), References.ANY);
         return storage.hasIntent()
                 ? comparison.resyncs() || (job.urgent && storage.isMirrored())
                 : comparison.isNeeded();
@@ -282,7 +282,7 @@ final class Mender {
             storage = requireNonNull(inodes.get(job.file).storage());
         }
         job.urgent = false;
-        Comparison comparison = new Comparison(data, job.file, storage, job.level());
+        Comparison comparison = new Comparison(data, job.file, storage, job.level(), References.measuring(data.pool()));
         if (storage.hasIntent() || !comparison.isNeeded()) {
             return null;
         }
