@@ -28,6 +28,12 @@ final class FilesBenchmark {
             return (files + inDirectory - 1) / inDirectory;
         }
 
+        List<String> operations() {
+            return OPERATIONS.stream()
+                    .filter(operation -> percentWithData > 0 || !operation.equals("read"))
+                    .toList();
+        }
+
         String option() {
             return "-t %s,%d,%d,%d".formatted(name, files, inDirectory, percentWithData);
         }
@@ -120,23 +126,24 @@ final class FilesBenchmark {
                 volumes.forEach(volume -> volume.results().clear());
             }
             for (int kind = 0; kind < trees(files).size(); kind++) {
-                for (String operation : OPERATIONS) {
-                    for (Volume volume : round % 2 == 0 ? volumes : Lists.reverse(volumes)) {
-                        for (Volume any : volumes) {
-                            any.servers().awaitQuiet();
-                        }
-                        measure(volume, trees(volume.files()).get(kind), operation);
-                    }
+                for (String operation : trees(files).get(kind).operations()) {
+                    measureInTurn(round % 2 == 0 ? volumes : Lists.reverse(volumes), kind, operation);
                 }
                 changed += 2L * changes;
             }
         }
     }
 
-    private void measure(Volume volume, Tree tree, String operation) throws Exception {
-        if (operation.equals("read") && tree.percentWithData() == 0) {
-            return;
+    private void measureInTurn(List<Volume> volumes, int kind, String operation) throws Exception {
+        for (Volume volume : volumes) {
+            for (Volume any : volumes) {
+                any.servers().awaitQuiet();
+            }
+            measure(volume, trees(volume.files()).get(kind), operation);
         }
+    }
+
+    private void measure(Volume volume, Tree tree, String operation) throws Exception {
         Servers servers = volume.servers();
         Load.Result result = switch (operation) {
             case "rename" -> {

@@ -19,9 +19,11 @@ import java.util.stream.Stream;
 /** A cluster of separate processes: the MDS at 192.0.2.1, DSs from .2 on, and ZooKeeper at .8. Closing it kills them. */
 final class Servers implements AutoCloseable {
     /** The last bytes of a cluster's addresses, where the DSs follow the MDS, and how its logs' names start. */
-    private record Site(int mds, int zooKeeper, String prefix) {}
-
-    static final HostPort MDS = new HostPort("192.0.2.1", Nfs.DEFAULT_PORT);
+    private record Site(int mds, int zooKeeper, String prefix) {
+        HostPort mdsAddress() {
+            return new HostPort(address(mds), Nfs.DEFAULT_PORT);
+        }
+    }
 
     /** Addresses for clients that need one each. */
     static final String CLIENT_NETWORK = "198.18.0.0/16";
@@ -31,6 +33,10 @@ final class Servers implements AutoCloseable {
 
     private static final Site FIRST = new Site(1, 8, "");
     private static final Site SECOND = new Site(5, 7, "second-");
+
+    /** That of the first cluster. */
+    static final HostPort MDS = FIRST.mdsAddress();
+
     private static final double QUIET_CORES = 0.15;
     private static final int QUIET_MILLIS = 400;
 
@@ -85,7 +91,7 @@ final class Servers implements AutoCloseable {
     }
 
     HostPort mdsAddress() {
-        return new HostPort(address(site.mds()), Nfs.DEFAULT_PORT);
+        return site.mdsAddress();
     }
 
     @CanIgnoreReturnValue
