@@ -9,6 +9,7 @@ import io.pnfsd.cluster.control.ControlCall;
 import io.pnfsd.cluster.control.CopyTask;
 import io.pnfsd.cluster.control.DataCalls;
 import io.pnfsd.cluster.control.PassList;
+import io.pnfsd.cluster.control.Served;
 import io.pnfsd.cluster.control.Trace;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.node.Timing;
@@ -172,7 +173,7 @@ public final class DataNode implements AutoCloseable {
         peers.adopt(briefing.peers());
         capacity.reserve(briefing.reservation());
         return new DataCalls.Pulse(
-                space.with(sources.outages()), files.troubles().takeFaults());
+                space.with(sources.outages()), files.troubles().takeFaults(), Served.UNKNOWN);
     }
 
     @CanIgnoreReturnValue

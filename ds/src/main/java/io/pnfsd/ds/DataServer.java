@@ -168,11 +168,10 @@ public final class DataServer {
         var version3 = new OperationMeters(Procedure3.VERSION);
         var monitor = new DataMonitor(
                 node.store(), clients, nrv, new ProtocolMetrics(List.of(version4, version3), nrvLoops.meters()));
-        monitor.addTo(control);
         control.on(DataCalls.HEARTBEAT, (briefing, caller) -> {
             mds.heardOn(caller);
-            monitor.heardHeartbeat();
-            return node.answer(DataCalls.HEARTBEAT, briefing);
+            monitor.heardHeartbeat(briefing.verbosity());
+            return node.answer(DataCalls.HEARTBEAT, briefing).with(monitor.served());
         });
 
         DataRole role = new DataRole(new Role.Identity(Nfs.USE_PNFS_DS, id), node::newRequest, version4);

@@ -16,7 +16,8 @@ import org.dcache.oncrpc4j.rpc.net.InetSocketAddresses;
  * @param sources every backing store that a block may still be in
  * @param peers every DS, as any may be a donor
  */
-public record Briefing(long writersFloor, List<Source> sources, List<Peer> peers, Reservation reservation) {
+public record Briefing(
+        long writersFloor, List<Source> sources, List<Peer> peers, Reservation reservation, int verbosity) {
     /**
      * The space that is kept for blocks that are still ABSENT.
      *
@@ -50,7 +51,8 @@ public record Briefing(long writersFloor, List<Source> sources, List<Peer> peers
                 in.getLong(),
                 in.getList(Source.MAX_PER_CLUSTER, Source::decode),
                 in.getList(DataCalls.MAX_BATCH, Peer::decode),
-                new Reservation(in.getLong(), in.getLong()));
+                new Reservation(in.getLong(), in.getLong()),
+                in.getInt());
     }
 
     void encode(XdrOut out) {
@@ -58,6 +60,7 @@ public record Briefing(long writersFloor, List<Source> sources, List<Peer> peers
                 .putList(sources, Source::encode)
                 .putList(peers, Peer::encode)
                 .putLong(reservation.ownBytes())
-                .putLong(reservation.diskBytes());
+                .putLong(reservation.diskBytes())
+                .putInt(verbosity);
     }
 }

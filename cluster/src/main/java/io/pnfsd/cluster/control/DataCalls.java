@@ -82,14 +82,18 @@ public final class DataCalls {
      *
      * @param faults data files that have failed a write, a read or a sync, or are missing or cut short, since the last answer
      */
-    public record Pulse(Space space, List<DataFileId> faults) {
+    public record Pulse(Space space, List<DataFileId> faults, Served served) {
+        public Pulse with(Served latest) {
+            return new Pulse(space, faults, latest);
+        }
+
         void encode(XdrOut out) {
             space.encode(out);
-            out.putList(faults, DataFileId::encode);
+            served.encode(out.putList(faults, DataFileId::encode));
         }
 
         static Pulse decode(XdrIn in) {
-            return new Pulse(Space.decode(in), in.getList(MAX_BATCH, DataFileId::decode));
+            return new Pulse(Space.decode(in), in.getList(MAX_BATCH, DataFileId::decode), Served.decode(in));
         }
     }
 

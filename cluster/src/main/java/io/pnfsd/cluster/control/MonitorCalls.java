@@ -6,14 +6,6 @@ import java.util.List;
 
 /** The calls behind {@code verbose} and the status page. */
 public final class MonitorCalls {
-    /**
-     * What a DS has served since it started.
-     *
-     * @param run differs for each start
-     * @param nanos when, by the DS's own clock
-     */
-    public record Traffic(long run, long nanos, long readBytes, long writtenBytes) {}
-
     /** {@code untold} names the DSs that have yet to hear of the level. */
     public record VerbosityChange(int before, int level, List<String> untold) {}
 
@@ -40,18 +32,6 @@ public final class MonitorCalls {
     /** From a command to the MDS. Its argument is not used. */
     public static final ControlCall<Boolean, PageLink> PAGE_LINK =
             new ControlCall<>(46, Codec.BOOLEAN, Codec.json(PageLink.class), TIMEOUT);
-
-    /** From the MDS to each DS, every second. It takes the cluster's verbosity. */
-    public static final ControlCall<Long, Traffic> POLL = new ControlCall<>(
-            47,
-            Codec.LONG,
-            new Codec<>(
-                    (traffic, out) -> out.putLong(traffic.run())
-                            .putLong(traffic.nanos())
-                            .putLong(traffic.readBytes())
-                            .putLong(traffic.writtenBytes()),
-                    in -> new Traffic(in.getLong(), in.getLong(), in.getLong(), in.getLong())),
-            TIMEOUT);
 
     private MonitorCalls() {}
 }

@@ -1,7 +1,6 @@
 package io.pnfsd.ds.monitor;
 
-import io.pnfsd.cluster.control.ControlService;
-import io.pnfsd.cluster.control.MonitorCalls;
+import io.pnfsd.cluster.control.Served;
 import io.pnfsd.cluster.membership.DataServerRegistration;
 import io.pnfsd.cluster.monitor.Metrics;
 import io.pnfsd.cluster.monitor.Monitored;
@@ -44,19 +43,16 @@ public final class DataMonitor implements Monitored {
         this.protocols = protocols;
     }
 
-    public void addTo(ControlService control) {
-        control.on(MonitorCalls.POLL, (level, caller) -> {
-            verbosity.set(level.intValue());
-            return new MonitorCalls.Traffic(
-                    run, System.nanoTime(), sum(OperationMeters::readBytes), sum(OperationMeters::writtenBytes));
-        });
+    public Served served() {
+        return new Served(run, System.nanoTime(), sum(OperationMeters::readBytes), sum(OperationMeters::writtenBytes));
     }
 
     public void follow(DataServerRegistration started) {
         registration = started;
     }
 
-    public void heardHeartbeat() {
+    public void heardHeartbeat(int clusterVerbosity) {
+        verbosity.set(clusterVerbosity);
         heardNanos = System.nanoTime();
     }
 

@@ -200,7 +200,7 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
                 .map(peer -> new Briefing.Peer(
                         peer.number, peer.uuid, List.of(new InetSocketAddress(InetAddress.getLoopbackAddress(), 1))))
                 .toList();
-        return ask(DataCalls.HEARTBEAT, new Briefing(0, List.of(), known, Briefing.Reservation.NONE));
+        return ask(DataCalls.HEARTBEAT, new Briefing(0, List.of(), known, Briefing.Reservation.NONE, 0));
     }
 
     private byte[] handle(long handleEpoch) {

@@ -298,7 +298,7 @@ class SharedBlocksTest {
             assertThat(replica.obey(delete)).containsExactly(true);
             replica.ask(
                     DataCalls.HEARTBEAT,
-                    new Briefing(replica.epoch + i, List.of(), List.of(), Briefing.Reservation.NONE));
+                    new Briefing(replica.epoch + i, List.of(), List.of(), Briefing.Reservation.NONE, 0));
             replica.idle();
         }
         replica.epoch += 3;

@@ -1,5 +1,7 @@
 package io.pnfsd.mds.monitor;
 
+import static java.util.stream.Collectors.toMap;
+
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.control.MonitorCalls;
 import io.pnfsd.cluster.http.Page;
@@ -12,6 +14,7 @@ import io.pnfsd.cluster.node.Lifetime;
 import io.pnfsd.cluster.store.WatchedStore;
 import io.pnfsd.mds.admin.ClientAdministration;
 import io.pnfsd.mds.admin.VolumeAdministration;
+import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.state.StateTable;
 import io.pnfsd.nfs.rpc.Chore;
 import io.pnfsd.nfs.rpc.Lull;
@@ -37,7 +40,7 @@ public final class MetadataMonitor implements Monitored {
     private final Parts parts;
     private final Census census;
     private final Throughput throughput = new Throughput();
-    private final Polls polls;
+    private final ClusterVerbosity verbosity;
     private final TroubledFiles files;
     private final PageLinks links;
 
@@ -45,18 +48,18 @@ public final class MetadataMonitor implements Monitored {
         this.parts = parts;
         census = new Census(
                 parts.volumes(), parts.clients().clients(), parts.clients().states(), parts.directory());
-        polls = new Polls(parts.volumes().pool(), throughput);
+        verbosity = new ClusterVerbosity(parts.volumes().pool());
         files = new TroubledFiles(parts.volumes().volumes(), parts.volumes().survey());
         links = new PageLinks(secret, System::nanoTime);
     }
 
     public void addTo(ControlService commands) {
-        commands.on(MonitorCalls.VERBOSE, (up, caller) -> polls.changeVerbosity(up))
+        commands.on(MonitorCalls.VERBOSE, (up, caller) -> verbosity.change(up))
                 .on(MonitorCalls.PAGE_LINK, (unused, caller) -> links.issue());
     }
 
     public void startChores(Lifetime lifetime, Lull lull) {
-        lifetime.own(new Chore("polling data servers", Polls.EVERY, polls::poll));
+        lifetime.own(new Chore("sampling the throughput", Throughput.SAMPLE_EVERY, this::sampleThroughput));
         lifetime.own(new Chore(
                 "counting for the metrics",
                 CHORE_PAUSE,
@@ -67,6 +70,12 @@ public final class MetadataMonitor implements Monitored {
                 CHORE_PAUSE,
                 lull,
                 new Occasionally(LEAST_REST, Duration.ofMinutes(5), files::look)));
+    }
+
+    private void sampleThroughput() {
+        throughput.sample(parts.volumes().pool().all().stream()
+                .filter(link -> !link.isForgotten())
+                .collect(toMap(link -> link.info().id().toString(), Link::served)));
     }
 
     public Map<String, Page> statusPage() {

@@ -1,12 +1,12 @@
 package io.pnfsd.mds.monitor;
 
 import com.google.common.collect.EvictingQueue;
-import io.pnfsd.cluster.control.MonitorCalls.Traffic;
+import io.pnfsd.cluster.control.Served;
+import java.time.Duration;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Queue;
-import java.util.Set;
 
 /** What the DSs have served in each of the last seconds. */
 final class Throughput {
@@ -21,41 +21,48 @@ final class Throughput {
         }
     }
 
-    static final int TOTAL_SAMPLES = 300;
-    static final int SERVER_SAMPLES = 60;
+    /** One DS's rates. */
+    private static final class Track {
+        final Queue<Rate> rates = EvictingQueue.create(SERVER_SAMPLES);
+        Served last = Served.UNKNOWN;
+        Rate rate = Rate.NONE;
+        int silences;
 
-    /** By the DSs' ids, as are the others. */
-    private final Map<String, Traffic> lastHeard = new HashMap<>();
-
-    private final Map<String, Rate> current = new HashMap<>();
-    private final Map<String, Queue<Rate>> servers = new HashMap<>();
-    private final Queue<Rate> total = EvictingQueue.create(TOTAL_SAMPLES);
-
-    synchronized void heard(String server, Traffic now) {
-        Traffic before = lastHeard.put(server, now);
-        if (before != null && before.run() == now.run() && now.nanos() - before.nanos() > 0) {
-            double seconds = (now.nanos() - before.nanos()) / 1e9;
-            current.put(
-                    server,
-                    new Rate(
-                            Math.round((now.readBytes() - before.readBytes()) / seconds),
-                            Math.round((now.writtenBytes() - before.writtenBytes()) / seconds)));
+        Rate sample(Served now) {
+            silences = now.equals(last) ? silences + 1 : 0;
+            long nanos = now.nanos() - last.nanos();
+            if (now.run() == last.run() && nanos > 0) {
+                rate = new Rate(
+                        Math.round((now.readBytes() - last.readBytes()) * 1e9 / nanos),
+                        Math.round((now.writtenBytes() - last.writtenBytes()) * 1e9 / nanos));
+            } else if (now.run() != last.run() || silences > USUAL_SILENCES) {
+                rate = Rate.NONE;
+            }
+            last = now;
+            rates.add(rate);
+            return rate;
         }
     }
 
-    /** Ends a second. A DS that has not been heard in it counts as idle, and one that is not known is dropped. */
-    synchronized void sample(Set<String> known) {
-        servers.keySet().retainAll(known);
-        lastHeard.keySet().retainAll(known);
+    static final Duration SAMPLE_EVERY = Duration.ofSeconds(1);
+    static final int TOTAL_SAMPLES = 300;
+    static final int SERVER_SAMPLES = 60;
+
+    /** Heartbeats and samples are not in step, so a DS keeps its rate over this many with no news. Then it counts as idle. */
+    private static final int USUAL_SILENCES = 2;
+
+    private final Map<String, Track> servers = new HashMap<>();
+    private final Queue<Rate> total = EvictingQueue.create(TOTAL_SAMPLES);
+
+    /** Ends a second. It takes what each DS has last said, by its id, and drops those that are not there. */
+    synchronized void sample(Map<String, Served> latest) {
+        servers.keySet().retainAll(latest.keySet());
         Rate sum = Rate.NONE;
-        for (String server : known) {
-            Rate rate = current.getOrDefault(server, Rate.NONE);
-            servers.computeIfAbsent(server, unused -> EvictingQueue.create(SERVER_SAMPLES))
-                    .add(rate);
-            sum = sum.plus(rate);
+        for (Map.Entry<String, Served> said : latest.entrySet()) {
+            sum = sum.plus(servers.computeIfAbsent(said.getKey(), unused -> new Track())
+                    .sample(said.getValue()));
         }
         total.add(sum);
-        current.clear();
     }
 
     synchronized History total() {
@@ -63,7 +70,7 @@ final class Throughput {
     }
 
     synchronized History of(String server) {
-        return historyOf(servers.getOrDefault(server, EvictingQueue.create(0)));
+        return historyOf(servers.getOrDefault(server, new Track()).rates);
     }
 
     private static History historyOf(Queue<Rate> rates) {

@@ -5,6 +5,7 @@ import io.pnfsd.cluster.address.Advertised;
 import io.pnfsd.cluster.control.Briefing;
 import io.pnfsd.cluster.control.ControlCall;
 import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.control.Served;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.AdminState;
 import io.pnfsd.cluster.membership.DataServerInfo;
@@ -84,6 +85,8 @@ public final class Link implements AutoCloseable {
     private volatile List<InetSocketAddress> addresses;
     private volatile AdminState state;
     private volatile DataCalls.Space space = DataCalls.Space.UNKNOWN;
+    private volatile Served served = Served.UNKNOWN;
+    private volatile int verbosity;
     private volatile @Nullable Connected connected;
     private volatile long lastHeardNanos;
     private volatile long lastAnswerNanos;
@@ -152,6 +155,15 @@ public final class Link implements AutoCloseable {
 
     public DataCalls.Space space() {
         return space;
+    }
+
+    public Served served() {
+        return served;
+    }
+
+    /** The level that it has last been told. */
+    public int verbosity() {
+        return verbosity;
     }
 
     public byte[] sign(DataHandle handle) {
@@ -362,7 +374,10 @@ public final class Link implements AutoCloseable {
 
     private void beat(Wire wire) throws IOException {
         try {
-            DataCalls.Pulse pulse = Blocking.join(wire.send(DataCalls.HEARTBEAT, briefing.apply(this)));
+            Briefing told = briefing.apply(this);
+            DataCalls.Pulse pulse = Blocking.join(wire.send(DataCalls.HEARTBEAT, told));
+            verbosity = told.verbosity();
+            served = pulse.served();
             space = pulse.space();
             pulse.faults().stream().limit(faults.remainingCapacity()).forEach(faults::add);
             if (!faults.isEmpty()) {

@@ -83,6 +83,7 @@ public final class Pool implements AutoCloseable {
     private final long startNanos;
     private final Map<Integer, Link> links = new ConcurrentSkipListMap<>();
     private final Map<Integer, Long> revisions = new HashMap<>();
+    private volatile int verbosity;
 
     /** The links that take new files, with the {@code -p} entry of each if there is a list. */
     private volatile Map<Link, Optional<ListedServer>> admitted = Map.of();
@@ -165,7 +166,7 @@ public final class Pool implements AutoCloseable {
                         peer.number(), peer.info().id(), peer.isForgotten() ? List.of() : peer.addresses()))
                 .toList();
         return new Briefing(
-                context.writersFloor().getAsLong(), context.sources().get(), peers, reservations.of(link));
+                context.writersFloor().getAsLong(), context.sources().get(), peers, reservations.of(link), verbosity);
     }
 
     public synchronized ServerState stateOf(Link link) {
@@ -321,6 +322,12 @@ public final class Pool implements AutoCloseable {
     public void measure() {
         Blocking.waitUpTo(
                 Duration.ofMillis(500), all().stream().map(Link::measure).toList());
+    }
+
+    /** Tells the DSs how much to log. */
+    public void setVerbosity(int level) {
+        verbosity = level;
+        briefSoon();
     }
 
     /** Has the next heartbeats go out now. */
