@@ -177,7 +177,7 @@ public final class DataNode implements AutoCloseable {
     }
 
     @CanIgnoreReturnValue
-    DataCalls.Space measure() throws IOException {
+    synchronized DataCalls.Space measure() throws IOException {
         DataCalls.Space measured = capacity.measure();
         space = measured;
         return measured;

@@ -1,7 +1,6 @@
 package io.pnfsd.it.protocol;
 
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
 import io.pnfsd.layout.IoMode;
@@ -10,53 +9,64 @@ import io.pnfsd.mds.state.Share;
 import io.pnfsd.nfs.wire.Op;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.List;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-/** One DS has refused writes that the other mirrors took, and has since got some room back. */
+/** A DS that was full lacks writes that the other mirrors took, and has since got some room back. */
 class UnequalMirrorsTest extends ProtocolFixture {
     private static final String PIECE = "x".repeat(MIB);
 
-    @ParameterizedTest(name = "with {0} MiB freed, {1} are kept")
-    @CsvSource({"2, 1", "6, 5"})
+    private int tight;
+
+    @ParameterizedTest(name = "with {0} MiB freed, the two files keep {1}")
+    @CsvSource({"2, 2", "6, 6", "10, 10"})
     void theLongestMirrorWinsOnlyIfItFitsEverywhere(int freedMib, int keptMib) throws IOException {
-        cluster = new LocalCluster(home, 3, 15 * MIB / 2);
+        cluster = new LocalCluster(home, 3, 25 * MIB / 2);
         peer = Peer.join(cluster, "first");
-        Peer.OpenFile file = peer.open("file", Share.BOTH);
-        List<Peer.Io> mirrors = file.layout(LayoutType.FLEX, IoMode.WRITE).servers();
         Peer.OpenFile ballast = peer.open("ballast", Share.BOTH);
-        List<Peer.Io> ballastMirrors =
-                ballast.layout(LayoutType.FLEX, IoMode.WRITE).servers();
-        int tight = cluster.serverOf("ballast", 0, 0);
-        for (int mib = 0; mib < 6; mib++) {
-            ballastMirrors.get(0).write((long) mib * MIB, PIECE);
+        Peer.Io oneMirror =
+                ballast.layout(LayoutType.FLEX, IoMode.WRITE).servers().get(0);
+        tight = cluster.serverOf("ballast", 0, 0);
+        for (int mib = 0; mib < 10; mib++) {
+            oneMirror.write((long) mib * MIB, PIECE);
         }
-        for (int mirror = 0; mirror < mirrors.size(); mirror++) {
-            Peer.Io io = mirrors.get(mirror);
-            io.write(0, PIECE);
-            for (int mib = 1; mib < 5; mib++) {
-                long offset = (long) mib * MIB;
-                if (cluster.serverOf("file", 0, mirror) == tight) {
-                    assertThatThrownBy(() -> io.write(offset, PIECE)).hasMessage("NOSPC");
-                } else {
-                    io.write(offset, PIECE);
-                }
-            }
-        }
+        List<Peer.OpenFile> files = List.of(writeFiveMibOfWhichOneFits("a"), writeFiveMibOfWhichOneFits("b"));
         ballast.change(Op.DEALLOCATE, 0, (long) freedMib * MIB);
         await().until(() -> cluster.status().dataServers().stream()
                 .allMatch(server -> server.capacityBytes() - server.usedBytes() > MIB));
 
-        file.close();
-        settle("file");
+        for (Peer.OpenFile file : files) {
+            file.close();
+        }
+        settle("a", "b");
 
-        String expected = PIECE.repeat(keptMib);
         for (int k = 0; k < LocalCluster.DATA_SERVERS; k++) {
-            var path = cluster.dataFile("file", k);
-            await().until(() -> Files.readString(path).replace("\0", "").equals(expected));
+            List<Path> paths = List.of(cluster.dataFile("a", k), cluster.dataFile("b", k));
+            await().until(() -> storedBytes(paths.get(0)) + storedBytes(paths.get(1)) == keptMib * MIB);
         }
         await().until(() -> cluster.status().volumes().get(0).degradedFiles() == 0);
-        assertThat(read("file", 0, 3)).isEqualTo("xxx");
+        assertThat(read("a", 0, 3) + read("b", 0, 3)).isEqualTo("xxxxxx");
+    }
+
+    private Peer.OpenFile writeFiveMibOfWhichOneFits(String name) throws IOException {
+        Peer.OpenFile file = peer.open(name, Share.BOTH);
+        List<Peer.Io> mirrors = file.layout(LayoutType.FLEX, IoMode.WRITE).servers();
+        for (int mirror = 0; mirror < mirrors.size(); mirror++) {
+            int mibs = cluster.serverOf(name, 0, mirror) == tight ? 1 : 5;
+            for (int mib = 0; mib < mibs; mib++) {
+                mirrors.get(mirror).write((long) mib * MIB, PIECE);
+            }
+        }
+        // A second writer has the mirrors compared, as a refusal would.
+        Peer.OpenFile other = Peer.join(cluster, name).open(name, Share.BOTH);
+        other.grant(LayoutType.FLEX, IoMode.WRITE);
+        other.close();
+        return file;
+    }
+
+    private static int storedBytes(Path dataFile) throws IOException {
+        return Files.readString(dataFile).replace("\0", "").length();
     }
 }

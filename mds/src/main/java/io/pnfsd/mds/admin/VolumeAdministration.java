@@ -100,7 +100,7 @@ public record VolumeAdministration(
     /** The DSs' last heartbeats may be from before what a client has just read. */
     void measureIfSparse() {
         if (restores.anyIsSparse()) {
-            pool.measure();
+            pool.measureQuickly();
         }
     }
 

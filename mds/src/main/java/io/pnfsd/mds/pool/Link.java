@@ -1,5 +1,7 @@
 package io.pnfsd.mds.pool;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.common.util.concurrent.Uninterruptibles;
 import io.pnfsd.cluster.address.Advertised;
 import io.pnfsd.cluster.control.Briefing;
@@ -26,6 +28,7 @@ import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.Semaphore;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -81,10 +84,10 @@ public final class Link implements AutoCloseable {
     /** A fault that does not fit is found again by the next use of its data file. */
     private final BlockingQueue<DataFileId> faults = new LinkedBlockingQueue<>(DataCalls.MAX_BATCH);
 
+    private final AtomicReference<DataCalls.Space> space = new AtomicReference<>(DataCalls.Space.UNKNOWN);
     private volatile DataServerInfo info;
     private volatile List<InetSocketAddress> addresses;
     private volatile AdminState state;
-    private volatile DataCalls.Space space = DataCalls.Space.UNKNOWN;
     private volatile Served served = Served.UNKNOWN;
     private volatile int verbosity;
     private volatile @Nullable Connected connected;
@@ -154,7 +157,7 @@ public final class Link implements AutoCloseable {
     }
 
     public DataCalls.Space space() {
-        return space;
+        return requireNonNull(space.get());
     }
 
     public Served served() {
@@ -217,7 +220,7 @@ public final class Link implements AutoCloseable {
     }
 
     public boolean isFull() {
-        return space.freeBytes() < Nfs.MAX_IO_BYTES;
+        return space().freeBytes() < Nfs.MAX_IO_BYTES;
     }
 
     /** Whether it is not up, but so recently heard of that it may be at any moment. */
@@ -309,7 +312,9 @@ public final class Link implements AutoCloseable {
         return !isUp()
                 ? CompletableFuture.completedFuture(false)
                 : send(DataCalls.MEASURE, true).handle((measured, failure) -> {
-                    space = failure == null ? measured : space;
+                    if (failure == null) {
+                        space.set(measured);
+                    }
                     return true;
                 });
     }
@@ -374,11 +379,12 @@ public final class Link implements AutoCloseable {
 
     private void beat(Wire wire) throws IOException {
         try {
+            DataCalls.Space before = space.get();
             Briefing told = briefing.apply(this);
             DataCalls.Pulse pulse = Blocking.join(wire.send(DataCalls.HEARTBEAT, told));
             verbosity = told.verbosity();
             served = pulse.served();
-            space = pulse.space();
+            space.compareAndSet(before, pulse.space()); // A measurement that has come meanwhile may be newer.
             pulse.faults().stream().limit(faults.remainingCapacity()).forEach(faults::add);
             if (!faults.isEmpty()) {
                 context.onNews().run();

@@ -30,6 +30,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentSkipListMap;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.BiFunction;
@@ -282,7 +283,7 @@ public final class Pool implements AutoCloseable {
         }
         if (totalBytes >= WORTH_MEASURING_BYTES
                 || Few.filter(up, link -> !link.isFull()).size() < mirrors) {
-            measure();
+            measureQuickly();
         }
         List<Link> withRoom = Few.filter(up, link -> !link.isFull());
         // A full DS has a cache's reader wait, and its coldest files evicted.
@@ -318,10 +319,19 @@ public final class Pool implements AutoCloseable {
         return reservations;
     }
 
-    /** Brings the DSs' figures up to date, as far as they answer at once. */
+    /** Brings the DSs' figures up to date. One that hangs holds this up until its call fails. */
     public void measure() {
-        Blocking.waitUpTo(
-                Duration.ofMillis(500), all().stream().map(Link::measure).toList());
+        Blocking.ahead();
+        measurements().forEach(CompletableFuture::join);
+    }
+
+    /** Like {@link #measure}, as far as they answer at once. */
+    public void measureQuickly() {
+        Blocking.waitUpTo(Duration.ofMillis(500), measurements());
+    }
+
+    private List<CompletableFuture<?>> measurements() {
+        return all().stream().<CompletableFuture<?>>map(Link::measure).toList();
     }
 
     /** Tells the DSs how much to log. */

@@ -12,6 +12,7 @@ import io.pnfsd.mds.inode.Storage;
 import io.pnfsd.nfs.wire.FileId;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.Predicate;
 import java.util.stream.Stream;
 
 /**
@@ -26,22 +27,34 @@ final class Comparison {
     private final FileId file;
     private final Storage began;
     private final List<Difference> differences = new ArrayList<>();
+    private final References references;
+    private final boolean toLongest;
     private final boolean settles;
 
-    /** It does no I/O but through {@code references}, so it also tells whether there is anything to compare. */
-    Comparison(DataPath data, FileId file, Storage storage, int level, References references) {
+    /** Does no I/O, and only tells whether there is anything to compare. */
+    static Comparison preview(DataPath data, FileId file, Storage storage, int level) {
+        return new Comparison(data, file, storage, level, references -> false);
+    }
+
+    /** This and the others throw {@code NfsException} if a DS fails. */
+    static Comparison prepare(DataPath data, FileId file, Storage storage, int level) {
+        return new Comparison(data, file, storage, level, references -> references.longestFit(data.pool()));
+    }
+
+    private Comparison(DataPath data, FileId file, Storage storage, int level, Predicate<References> longest) {
         this.data = data;
         this.file = file;
         began = storage;
         Copies copies = new Copies(storage, data.pool());
-        List<List<Copy>> sources =
-                storage.columns().stream().map(copies::sources).toList();
+        references =
+                new References(storage.columns().stream().map(copies::sources).toList());
+        toLongest = longest.test(references);
         settles = storage.unsettledSince() != 0
                 && storage.serving().stream()
                         .filter(copy -> storage.serving(copy.column()).size() > 1)
-                        .allMatch(copy -> sources.get(copy.column()).contains(copy)
-                                && copies.linkOf(copy).isInService());
-        for (Copy reference : references.choose(sources)) {
+                        .allMatch(copy ->
+                                references.includes(copy) && copies.linkOf(copy).isInService());
+        for (Copy reference : references.choose(toLongest)) {
             int column = reference.column();
             Stream.concat(
                             copies.toResync(column, level).stream(),
@@ -59,7 +72,7 @@ final class Comparison {
         return !differences.isEmpty();
     }
 
-    /** The file must have had no write intent. This and the others throw {@code NfsException} if a DS fails. */
+    /** The file must have had no write intent. */
     void begin() {
         checkState(!began.hasIntent());
         for (Difference difference : differences) {
@@ -87,6 +100,15 @@ final class Comparison {
 
     /** Commits the result. Returns false if it has been overtaken by other changes. */
     boolean finish() {
+        if ((toLongest && !references.longestFit(data.pool())) || !commit()) {
+            return false;
+        }
+        // A DS sets room aside when it hears of a join, and the next comparison must not count on the same.
+        data.orders().catchUpWhereUp(data.access().inodes().findPlaced(List.of(file)));
+        return true;
+    }
+
+    private boolean commit() {
         try (var unused = data.reshaper().holds().hold(List.of(file))) {
             if (differences.stream().anyMatch(Comparison::changesTarget)) {
                 data.sealer().quiet(List.of(file));

@@ -213,7 +213,7 @@ final class Mender {
             }
         }
         if (agenda.copies() && !(idle.isEmpty() && busy.isEmpty())) {
-            data.pool().measure();
+            data.pool().measureQuickly();
         }
         List<FileId> changed = new ArrayList<>(data.reshaper().apply(idle, planning()));
         if (!busy.isEmpty() && mayDisturbWriters()) {
@@ -235,7 +235,7 @@ final class Mender {
         if (agenda.copies() || (storage.hasIntent() && !mayDisturbWriters())) {
             return false;
         }
-        Comparison comparison = new Comparison(data, job.file, storage, job.level(), References.ANY);
+        Comparison comparison = Comparison.preview(data, job.file, storage, job.level());
         return storage.hasIntent()
                 ? comparison.resyncs() || (job.urgent && storage.isMirrored())
                 : comparison.isNeeded();
@@ -282,7 +282,7 @@ final class Mender {
             storage = requireNonNull(inodes.get(job.file).storage());
         }
         job.urgent = false;
-        Comparison comparison = new Comparison(data, job.file, storage, job.level(), References.measuring(data.pool()));
+        Comparison comparison = Comparison.prepare(data, job.file, storage, job.level());
         if (storage.hasIntent() || !comparison.isNeeded()) {
             return null;
         }

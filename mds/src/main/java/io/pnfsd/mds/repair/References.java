@@ -8,42 +8,41 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
-import java.util.function.IntToLongFunction;
 
 /**
  * Chooses the copies that their mirrors are made equal to. Any sound one would be right, as each has every write that a
  * client was told is stored. The longest is best, as it has the bytes that the file's size stands for. But where a DS has
  * no room for what it lacks, as when it has refused those writes, only the smallest lets the mirrors become equal.
  *
- * @param roomBytes how much more a DS can store, by its number
+ * @param columns the candidates in each column
  */
-record References(IntToLongFunction roomBytes) {
-    /** Does no I/O, for those who do not care which are chosen. */
-    static final References ANY = new References(server -> Long.MAX_VALUE);
-
-    /** Asks the DSs, since one can fill up between two heartbeats. Choosing throws {@code NfsException} if one fails. */
-    static References measuring(Pool pool) {
-        return new References(server -> {
-            Link link = pool.link(server);
-            return link.await(link.send(DataCalls.MEASURE, true)).unpromisedBytes();
-        });
-    }
-
-    /** Takes each column's candidates, and gives one for each column that has any. */
-    List<Copy> choose(List<List<Copy>> columns) {
-        boolean fits = mayLack(columns).entrySet().stream()
-                .allMatch(lack -> lack.getValue() <= roomBytes.applyAsLong(lack.getKey()));
+record References(List<List<Copy>> columns) {
+    /** One for each column that has any. */
+    List<Copy> choose(boolean longest) {
         Comparator<Copy> order = Comparator.comparing(Copy::health)
-                .thenComparingLong(copy -> fits ? 0 : copy.seen().usedBytes())
+                .thenComparingLong(copy -> longest ? 0 : copy.seen().usedBytes())
                 .thenComparingLong(copy -> -copy.seen().size());
         return columns.stream()
                 .flatMap(copies -> copies.stream().min(order).stream())
                 .toList();
     }
 
-    /** By how much each DS could grow. A fill makes its holes before it fetches, so only the difference counts. */
-    private static Map<Integer, Long> mayLack(List<List<Copy>> columns) {
-        Map<Integer, Long> lacking = new TreeMap<>();
+    boolean includes(Copy copy) {
+        return columns.get(copy.column()).contains(copy);
+    }
+
+    /** Asks the DSs that would grow, since one can fill up between two heartbeats. Throws {@code NfsException} if one fails. */
+    boolean longestFit(Pool pool) {
+        return growth().entrySet().stream().allMatch(growth -> {
+            Link link = pool.link(growth.getKey());
+            return growth.getValue()
+                    <= link.await(link.send(DataCalls.MEASURE, true)).unpromisedBytes();
+        });
+    }
+
+    /** The most for each DS. A fill makes its holes before it fetches, so only the difference counts. */
+    private Map<Integer, Long> growth() {
+        Map<Integer, Long> bytes = new TreeMap<>();
         for (List<Copy> copies : columns) {
             long most = copies.stream()
                     .mapToLong(copy -> copy.seen().usedBytes())
@@ -52,8 +51,8 @@ record References(IntToLongFunction roomBytes) {
             copies.stream()
                     .filter(copy -> copy.seen().usedBytes() < most)
                     .forEach(copy ->
-                            lacking.merge(copy.server(), most - copy.seen().usedBytes(), Long::sum));
+                            bytes.merge(copy.server(), most - copy.seen().usedBytes(), Long::sum));
         }
-        return lacking;
+        return bytes;
     }
 }
