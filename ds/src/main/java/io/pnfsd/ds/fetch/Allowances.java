@@ -162,7 +162,8 @@ public final class Allowances {
     public CacheCalls.Holdings renew(DataFiles files, CacheCalls.Allowance allowance) throws IOException {
         Account account = accountOf(allowance.volume());
         Set<DataFileId> toMeasure = new LinkedHashSet<>(allowance.measure());
-        files.usedSince(account.reportedNanos).stream()
+        long now = timing.nanos();
+        files.servedSince(account.reportedNanos).stream()
                 .filter(id -> id.file().volume() == allowance.volume())
                 .limit(CacheCalls.PAGE)
                 .forEach(toMeasure::add);
@@ -181,7 +182,7 @@ public final class Allowances {
         }
         files.closeDeleted(); // Until then, what has been evicted still takes its space.
         List<CacheCalls.Held> held = measure(files, toMeasure);
-        account.reportedNanos = timing.nanos(); // Only now, as measuring a file uses it.
+        account.reportedNanos = now;
         return new CacheCalls.Holdings(run, waiting, full, held);
     }
 

@@ -22,10 +22,10 @@ public final class Capacity {
 
     private static final long MAX_HEADROOM_BYTES = 64 << 20;
 
-    /** How a request waits for those under way, which may leave it room. After that, the headroom has to do. */
+    /** How a request waits for those under way, which may leave it room. After that, it may count on the headroom. */
     private static final Duration PAUSE = Duration.ofMillis(20);
 
-    private static final int MAX_PAUSES = 100;
+    private static final int PAUSES = 100;
 
     /** What space is asked for. Each may use all that those before it may. */
     public enum Need {
@@ -153,8 +153,7 @@ public final class Capacity {
             if (needed > fresh.bytesFor(need)) {
                 return null;
             }
-            if (pauses == MAX_PAUSES) {
-                admittedBytes.addAndGet(needed);
+            if (pauses >= PAUSES && take(fresh, Need.DONATED, needed)) {
                 break;
             }
             files.timing().sleep(PAUSE);

@@ -61,6 +61,7 @@ public final class DataFile implements AutoCloseable {
     private volatile long deletedEpoch;
     private volatile Amounts saved;
     private volatile long lastUsedNanos;
+    private volatile long lastServedNanos;
 
     /** The serial starts at random, so that one from before a restart is not met again. */
     private final AtomicReference<LastWrite> lastWrite;
@@ -403,8 +404,11 @@ public final class DataFile implements AutoCloseable {
         return saved;
     }
 
+    void savedShare(Amounts share) {
+        saved = share;
+    }
+
     void saved(FileRecord durable) {
-        saved = durable.share();
         gate.resetIsDurable(durable.resetEpoch());
     }
 
@@ -445,6 +449,15 @@ public final class DataFile implements AutoCloseable {
 
     void touch(long nanos) {
         lastUsedNanos = nanos;
+    }
+
+    /** Notes that its last use was on a client's behalf. */
+    void served() {
+        lastServedNanos = lastUsedNanos;
+    }
+
+    boolean hasServedSince(long nanos) {
+        return lastServedNanos != 0 && lastServedNanos - nanos > 0;
     }
 
     /** Closes the file for good, unless it is in use, or has been written since {@code writeSerial} or fetched into. */

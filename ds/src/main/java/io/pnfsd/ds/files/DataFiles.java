@@ -82,6 +82,7 @@ public final class DataFiles implements AutoCloseable {
     /** Like {@link #use(DataFileId)}, for I/O under a handle. */
     public DataFile use(DataHandle handle) throws IOException {
         DataFile file = use(handle.dataFile());
+        file.served();
         if (file.lastUsedNanos() - lastClientNanos > QUIET.toNanos() / 10) {
             lastClientNanos = file.lastUsedNanos(); // Seldom, as all threads share it.
         }
@@ -141,10 +142,10 @@ public final class DataFiles implements AutoCloseable {
                 .collect(Collectors.toMap(file -> file.body().name(), DataFile::id, (a, b) -> a));
     }
 
-    /** The open files that anything has used since then. */
-    public List<DataFileId> usedSince(long nanos) {
+    /** The open files that clients have used since then. Checksums and scrubs must not keep a cache's file warm. */
+    public List<DataFileId> servedSince(long nanos) {
         return open.values().stream()
-                .filter(file -> file.lastUsedNanos() - nanos > 0 && !file.isDeleted())
+                .filter(file -> file.hasServedSince(nanos) && !file.isDeleted())
                 .map(DataFile::id)
                 .toList();
     }
@@ -299,15 +300,18 @@ public final class DataFiles implements AutoCloseable {
     /** Of all data files, as they are now. */
     public Amounts amounts() throws IOException {
         Blocking.ahead();
-        Amounts total = ledger.totals();
-        for (DataFile file : open.values()) {
-            if (file.isTouched() && file.retain()) {
-                try (file) {
-                    total = total.replace(file.savedShare(), file.share());
-                }
+        List<DataFile> touched = open.values().stream()
+                .filter(file -> file.isTouched() && file.retain())
+                .toList();
+        try {
+            Amounts total = ledger.totalsWithout(touched);
+            for (DataFile file : touched) {
+                total = total.replace(Amounts.NONE, file.share());
             }
+            return total;
+        } finally {
+            touched.forEach(DataFile::close);
         }
-        return total;
     }
 
     Ledger ledger() {

@@ -13,8 +13,10 @@ import io.pnfsd.nfs.xdr.XdrIn;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collection;
+import java.util.HashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Queue;
 import java.util.concurrent.ConcurrentLinkedQueue;
 
@@ -32,6 +34,9 @@ final class Ledger {
 
     /** Each is in use by a thread that is about to save it. */
     private final Queue<DataFile> waiting = new ConcurrentLinkedQueue<>();
+
+    /** Held while the totals and the files' parts of them change together. The ledger's own lock is held over syncs. */
+    private final Object publishing = new Object();
 
     private volatile Amounts totals;
     private volatile long writersFloor;
@@ -87,11 +92,17 @@ final class Ledger {
     }
 
     /** Of the data files as each was last saved, and of the layers. */
-    Amounts totals() {
-        return totals;
+    /** What all other files have stored. */
+    Amounts totalsWithout(Collection<DataFile> files) {
+        synchronized (publishing) {
+            Amounts rest = totals;
+            for (DataFile file : files) {
+                rest = rest.replace(file.savedShare(), Amounts.NONE);
+            }
+            return rest;
+        }
     }
 
-    /** Writable handles below this epoch are refused for every data file. */
     long writersFloor() {
         return writersFloor;
     }
@@ -103,6 +114,7 @@ final class Ledger {
         }
         Batch batch = new Batch();
         List<Runnable> afterCommit = new ArrayList<>();
+        Map<DataFile, FileRecord> records = new HashMap<>();
         Amounts total = totals;
         for (DataFile file : new LinkedHashSet<>(files)) {
             DataFile.State state = file.state();
@@ -119,6 +131,7 @@ final class Ledger {
             StoredShares.Saving saving = shares.save(file.id(), body.shares(), batch);
             total = total.plusUsed(saving.newLayerBytes());
             afterCommit.add(saving.afterCommit());
+            records.put(file, record);
             afterCommit.add(() -> file.saved(record));
             if (saving.deleted()) {
                 batch.delete(Store.key(RECORDS, file.id()::encode));
@@ -128,18 +141,21 @@ final class Ledger {
                 batch.put(Store.key(RECORDS, file.id()::encode), record::encode);
             }
         }
-        commit(batch, total);
+        commit(batch, total, records);
         afterCommit.forEach(Runnable::run);
     }
 
     synchronized void saveSweep(Batch batch, long freedBytes) throws IOException {
-        commit(batch, totals.plusUsed(-freedBytes));
+        commit(batch, totals.plusUsed(-freedBytes), Map.of());
     }
 
-    private void commit(Batch batch, Amounts total) throws IOException {
+    private void commit(Batch batch, Amounts total, Map<DataFile, FileRecord> records) throws IOException {
         disk.keepRoomForStore();
         store.commit(batch.put(TOTALS, total::encode));
-        totals = total;
+        synchronized (publishing) {
+            totals = total;
+            records.forEach((file, record) -> file.savedShare(record.share()));
+        }
     }
 
     /** Writers that wait here share one save. */

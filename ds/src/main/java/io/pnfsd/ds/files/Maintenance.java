@@ -105,6 +105,7 @@ public record Maintenance(DataFiles files, Executor syncers) {
                 } else {
                     try {
                         DataFile file = files.use(order.dataFile());
+                        file.served(); // So that a cache learns of what a truncation has freed.
                         used.add(file);
                         file.obey(order);
                         if (order instanceof Order.Delete && file.body().disk() != null) {

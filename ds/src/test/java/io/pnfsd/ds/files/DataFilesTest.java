@@ -261,6 +261,16 @@ class DataFilesTest {
     }
 
     @Test
+    void backgroundWorkDoesNotCountAsAClientsUse() throws IOException {
+        write(writer(1, 0), 0, "abc");
+        long since = files.timing().nanos();
+        files.use(ID).close();
+        assertThat(files.servedSince(since)).isEmpty();
+        assertThat(read(reader(1, 0), 0, 3)).isEqualTo("abc");
+        assertThat(files.servedSince(since)).containsExactly(ID);
+    }
+
+    @Test
     void reservedSpaceGoesOnlyToBlocksThatWereAbsent() throws IOException {
         Capacity capacity = new Capacity(files, files.disk(), 100 << 10);
         capacity.reserve(new Briefing.Reservation(80 << 10, 0));
