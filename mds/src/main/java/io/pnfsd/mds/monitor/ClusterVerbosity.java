@@ -9,7 +9,9 @@ import java.util.List;
 
 /** How much the MDS logs, and the DSs, which hear of it with each heartbeat. */
 final class ClusterVerbosity {
-    private static final Duration PATIENCE = Duration.ofSeconds(5);
+    /** By then, a DS that does not answer has been marked down. */
+    private static final Duration PATIENCE = Duration.ofSeconds(15);
+
     private static final Duration PAUSE = Duration.ofMillis(20);
 
     private final Pool pool;
@@ -19,7 +21,7 @@ final class ClusterVerbosity {
         this.pool = pool;
     }
 
-    /** Waits a moment for the DSs that are up to hear of it. */
+    /** Waits for the DSs that are up to hear of it. */
     synchronized MonitorCalls.VerbosityChange change(boolean up) {
         int before = verbosity.level();
         verbosity.set(before + (up ? 1 : -1));
