@@ -4,6 +4,7 @@ import static io.pnfsd.it.rig.Kernel.LINUX_6_1;
 import static io.pnfsd.it.rig.Rig.MIB;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.google.common.base.Stopwatch;
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.Layout;
 import io.pnfsd.it.rig.Report;
@@ -21,6 +22,9 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 /** What a volume without a fill fetches, and what it does without its store. Both layout types share the waits. */
 class BackingStoreDownIT {
     private static final Duration TIMEOUT = Duration.ofSeconds(25);
+
+    /** For the outage that is to end in time, however slow the machine is. */
+    private static final Duration LONG_TIMEOUT = Duration.ofMinutes(5);
 
     /** Linux asks again after 15 s at most. The rest is for a busy machine. */
     private static final Duration RETRY = Duration.ofSeconds(15 + 10);
@@ -72,7 +76,7 @@ class BackingStoreDownIT {
         cluster = rig.clusterExporting(exports).withStore(rig.work("source")).start();
         cluster.admin("mirror", "set", "/flex", "2");
         for (Layout layout : Layout.values()) {
-            cluster.restore("/" + layout.option(), TIMEOUT);
+            cluster.restore("/" + layout.option(), LONG_TIMEOUT);
             String mount = """
                     cases='%s'
                     mount -t nfs $mds:/%s /mnt
@@ -137,6 +141,7 @@ class BackingStoreDownIT {
     private void theStoreComesBack() throws Exception {
         Traffic traffic = Traffic.count(cluster);
         onBoth("cmp /mnt/present source/present; ls /mnt/loaded; drop_caches");
+        Stopwatch outage = Stopwatch.createStarted();
         killTheStore();
         onBoth("""
                 reads=$(errors READ) writes=$(errors WRITE) listings=$(errors READDIR)
@@ -163,7 +168,8 @@ class BackingStoreDownIT {
                 .isZero();
 
         cluster.store().start();
-        assertOutcomes(1, "ok", Duration.ZERO);
+        awaitTheStore();
+        assertOutcomes(1, "ok", Duration.ZERO, outage.elapsed().plus(RETRY));
         onBoth("""
                 drop_caches
                 for name in write1 write-direct1; do patched $name 100 | cmp /mnt/$name; done
@@ -175,23 +181,30 @@ class BackingStoreDownIT {
     }
 
     private void theStoreStaysAway() throws Exception {
+        for (Layout layout : Layout.values()) {
+            cluster.setTimeout("/" + layout.option(), TIMEOUT);
+        }
         killTheStore();
         onBoth("start_cases 2");
         // The silence begins with the last probe, about a second before the kill.
-        assertOutcomes(2, "EIO", TIMEOUT.minusSeconds(3));
+        assertOutcomes(2, "EIO", TIMEOUT.minusSeconds(3), TIMEOUT.plus(RETRY));
         onBoth("drop_caches; cmp /mnt/present source/present");
         assertThat(cluster.absence("/files").progress().sourceIsUp()).isFalse();
 
         cluster.store().start();
+        awaitTheStore();
+        onBoth("""
+                drop_caches
+                for name in read2 read-direct2 write2 write-direct2 list2/name; do cmp /mnt/$name source/$name; done
+                """);
+    }
+
+    private void awaitTheStore() {
         for (Layout layout : Layout.values()) {
             cluster.awaitThat(
                     "the store is back",
                     () -> cluster.absence("/" + layout.option()).progress().sourceIsUp());
         }
-        onBoth("""
-                drop_caches
-                for name in read2 read-direct2 write2 write-direct2 list2/name; do cmp /mnt/$name source/$name; done
-                """);
     }
 
     private void killTheStore() throws Exception {
@@ -199,7 +212,7 @@ class BackingStoreDownIT {
         cluster.store().kill();
     }
 
-    private void assertOutcomes(int outage, String outcome, Duration earliest) throws Exception {
+    private void assertOutcomes(int outage, String outcome, Duration earliest, Duration latest) throws Exception {
         for (Layout layout : Layout.values()) {
             Report found = guests.get(layout).report("wait $waiter; cat $TMPDIR/outcomes");
             System.out.printf("On %s: %s%n", layout, found.output().replace('\n', ' '));
@@ -209,7 +222,7 @@ class BackingStoreDownIT {
                         .isEqualTo(outcome);
                 assertThat(found.number(name + outage + "-seconds"))
                         .as("seconds until %s on %s gave %s", name, layout, outcome)
-                        .isBetween(earliest.toSeconds(), TIMEOUT.plus(RETRY).toSeconds());
+                        .isBetween(earliest.toSeconds(), latest.toSeconds());
             }
         }
     }

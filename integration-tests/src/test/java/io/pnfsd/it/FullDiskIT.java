@@ -55,7 +55,7 @@ class FullDiskIT {
 
     private void awaitThatEachDs(String what, Predicate<Status.DataServer> condition) {
         cluster.awaitThat(
-                "each DS " + what, () -> cluster.status().dataServers().stream().allMatch(condition));
+                "each DS " + what, () -> cluster.poll().dataServers().stream().allMatch(condition));
     }
 
     /** Another user of the file system takes all but 12 MiB and the DS's headroom of 64. */

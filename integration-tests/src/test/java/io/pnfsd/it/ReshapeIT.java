@@ -62,7 +62,7 @@ class ReshapeIT {
         cluster.admin("mirror", "set", "/data", "2");
         cluster.awaitThat(
                 "status shows the new level",
-                () -> cluster.status().volumes().get(0).layout().equals(Layout.FLEX.option()));
+                () -> cluster.poll().volumes().get(0).layout().equals(Layout.FLEX.option()));
         cluster.awaitWholeWithout();
         goOn("the level was raised");
         guest.run("load stop; load check");
@@ -74,6 +74,7 @@ class ReshapeIT {
         assertThat(nodes).contains("/pnfsd/cluster", "/pnfsd/mirror-levels/%2Fdata");
         List<Path> replicas = files.get(0).paths();
         Node zookeeper = cluster.zookeeper();
+        int logged = cluster.mds().log().length();
         zookeeper.kill();
         Stopwatch outage = Stopwatch.createStarted();
 
@@ -88,12 +89,12 @@ class ReshapeIT {
 
         rig.runOnHost("rm -r '%s'".formatted(zookeeper.dir()));
         zookeeper.start();
-        cluster.awaitThat("the MDS is back in ZooKeeper", () -> cluster.status().zooKeeperConnected());
+        cluster.awaitThat("the MDS is back in ZooKeeper", () -> cluster.poll().zooKeeperConnected());
         cluster.awaitThat(
                 "ZooKeeper has all that it had", () -> zooKeeperNodes().equals(nodes));
         assertThat(cluster.status().volumes().get(0).mirrorLevel()).isEqualTo(2);
         assertThat(files.get(0).paths()).containsExactlyInAnyOrderElementsOf(replicas);
-        assertThat(cluster.mds().log()).doesNotContain("out for too long");
+        assertThat(cluster.mds().log().substring(logged)).doesNotContain("out for too long");
     }
 
     /** As its transaction log has them, since only the servers may list them. */
@@ -125,6 +126,7 @@ class ReshapeIT {
 
         drained.start();
         dead.start();
+        cluster.awaitOut(drained); // Or repair could replace the copies of the dead one before it is back.
         cluster.admin("node", "enable", drained.clusterName());
         cluster.awaitWholeWithout();
         awaitEqualCopies(2);

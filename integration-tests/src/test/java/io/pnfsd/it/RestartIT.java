@@ -17,6 +17,7 @@ import io.pnfsd.it.rig.Status;
 import io.pnfsd.it.rig.Traffic;
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
@@ -90,21 +91,22 @@ class RestartIT {
         cluster.mds().start();
         cluster.awaitReady();
         // Until then, progress might only be I/O under the old layouts.
-        cluster.awaitThat("the grace period ends", () -> !cluster.status().inGrace());
+        cluster.awaitThat("the grace period ends", () -> !cluster.poll().inGrace());
         assertWritersGoOn("the MDS", sinceCrash);
     }
 
     private void aDataServerLosesUnstableWrites() throws Exception {
         Node ds = cluster.dataServers().get(rig.random().nextInt(3));
-        DataFiles data = cluster.dataFiles(other.report("report_id wo").fileId("wo"));
+        DataFiles data =
+                cluster.dataFiles(other.report("report_id wo").fileId("wo")).on(List.of(ds));
         writer.run("touch $TMPDIR/no-sync; await_rounds 100");
 
         Stopwatch sinceCrash = Stopwatch.createStarted();
         ds.kill();
-        long written = data.lengthOn(ds);
+        Map<Integer, List<String>> written = data.digests();
         writer.run("rm $TMPDIR/no-sync");
         cluster.cutPower(ds);
-        assertThat(data.lengthOn(ds)).as("what the cut left on %s", ds).isLessThan(written);
+        assertThat(data.digests()).as("what the cut left on %s", ds).isNotEqualTo(written);
         ds.start();
         cluster.awaitReady();
         assertWritersGoOn("a DS", sinceCrash);

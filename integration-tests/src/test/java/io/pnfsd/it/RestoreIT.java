@@ -133,7 +133,7 @@ class RestoreIT {
         int logged = node.log().length();
         node.start();
         cluster.awaitReady();
-        cluster.awaitThat("the grace period ends", () -> !cluster.status().inGrace());
+        cluster.awaitThat("the grace period ends", () -> !cluster.poll().inGrace());
         String steps = guest.run("await_steps 40; stop_churn");
         rig.runOnHost("program restored_tree churn %d expected %s | diff - churn.found".formatted(seed, steps));
         return logged;

@@ -152,6 +152,11 @@ public final class Cluster {
         admin("volume", "restore", volume, fromStore(), "--fill=on-demand", "--timeout=" + timeout.toSeconds());
     }
 
+    /** Changes how long a restored volume's clients wait for the backing store. */
+    public void setTimeout(String volume, Duration timeout) throws IOException, InterruptedException {
+        admin("volume", "source", volume, fromStore(), "--timeout=" + timeout.toSeconds());
+    }
+
     /** Makes a volume a cache of the backing store. */
     public void cache(String volume, long sizeBytes, Duration timeout) throws IOException, InterruptedException {
         admin("volume", "cache", volume, fromStore(), "--size=" + sizeBytes, "--timeout=" + timeout.toSeconds());
@@ -313,7 +318,7 @@ public final class Cluster {
     }
 
     /** For waits. A command in a loop would take a core from the servers, to start its JVMs. */
-    private Status poll() throws IOException {
+    public Status poll() throws IOException {
         Gson gson = new Gson();
         return gson.fromJson(gson.toJson(ask(AdminCalls.STATUS, true)), Status.class);
     }
@@ -332,7 +337,7 @@ public final class Cluster {
     public void awaitCallback(String name, Status before) {
         awaitThat(
                 name + " is answered",
-                () -> status().callbacks().get(name) > before.callbacks().get(name));
+                () -> poll().callbacks().get(name) > before.callbacks().get(name));
     }
 
     /** What the DSs' disks hold of a file. */
