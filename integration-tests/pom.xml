@@ -80,6 +80,8 @@
           <failIfNoTests>true</failIfNoTests>
           <!-- Each JVM has a network of its own, and most tests spend much of their time waiting for timeouts. -->
           <forkCount>2</forkCount>
+          <!-- The same on every machine, and it ends with short tests, so that neither JVM is idle for long. -->
+          <runOrder>alphabetical</runOrder>
         </configuration>
         <executions>
           <execution>
