@@ -300,17 +300,21 @@ public final class DataFiles implements AutoCloseable {
     /** Of all data files, as they are now. */
     public Amounts amounts() throws IOException {
         Blocking.ahead();
-        List<DataFile> touched = open.values().stream()
-                .filter(file -> file.isTouched() && file.retain())
-                .toList();
-        try {
-            Amounts total = ledger.totalsWithout(touched);
-            for (DataFile file : touched) {
-                total = total.replace(Amounts.NONE, file.share());
-            }
-            return total;
-        } finally {
-            touched.forEach(DataFile::close);
+        List<DataFile> touched =
+                open.values().stream().filter(DataFile::isTouched).toList();
+        Amounts total = ledger.totalsWithout(touched);
+        for (DataFile file : touched) {
+            total = total.replace(Amounts.NONE, shareOf(file));
+        }
+        return total;
+    }
+
+    private static Amounts shareOf(DataFile file) throws IOException {
+        if (!file.retain()) {
+            return file.savedShare(); // It was saved before it was retired.
+        }
+        try (file) {
+            return file.share();
         }
     }
 

@@ -91,8 +91,7 @@ final class Ledger {
         return shares;
     }
 
-    /** Of the data files as each was last saved, and of the layers. */
-    /** What all other files have stored. */
+    /** Of the other data files as each was last saved, and of the layers. */
     Amounts totalsWithout(Collection<DataFile> files) {
         synchronized (publishing) {
             Amounts rest = totals;
@@ -103,6 +102,7 @@ final class Ledger {
         }
     }
 
+    /** Writable handles below this epoch are refused for every data file. */
     long writersFloor() {
         return writersFloor;
     }
