@@ -15,6 +15,7 @@ import io.pnfsd.it.rig.Status;
 import java.time.Duration;
 import java.util.Comparator;
 import java.util.Map;
+import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.testcontainers.containers.Container.ExecResult;
@@ -31,6 +32,11 @@ class ContainerIT {
 
     @RegisterExtension
     final Rig rig = new Rig();
+
+    @AfterEach
+    void unplugTheEngine() throws Exception {
+        Engine.unplug();
+    }
 
     @Test
     void aClientWritesThroughPortMappingsAndOutlivesAContainer() throws Exception {

@@ -34,6 +34,11 @@ public final class Engine {
         assertThat(engine.isAlive()).as("the engine runs").isTrue();
     }
 
+    /** Takes it off the network, where it would keep up the carrier and lower the MTU for the tests that follow. */
+    public static void unplug() throws IOException, InterruptedException {
+        Command.run("sh", "-c", "! ip link show engine0 || ip link del engine0");
+    }
+
     /** Builds the project's Dockerfile, on the engine's own base image. */
     public static void build(String name) throws IOException {
         Path tarball = Project.built("pnfsd-*.tar.gz");
