@@ -10,8 +10,9 @@ import java.util.List;
  * Asks a DS to fetch what is ABSENT of some data files, in their order, for a few seconds and up to {@code maxBytes}.
  *
  * @param donorsOnly whether to leave, and not to count as ABSENT, what is in a backing store
+ * @param givesWay whether to go slowly even if this DS has no clients
  */
-public record FillTask(List<Target> targets, long maxBytes, boolean donorsOnly) {
+public record FillTask(List<Target> targets, long maxBytes, boolean donorsOnly, boolean givesWay) {
     public static final int MAX_TARGETS = 2048;
 
     /** A data file, and the reset that the DS must have applied for its answer to mean anything. */
@@ -29,10 +30,10 @@ public record FillTask(List<Target> targets, long maxBytes, boolean donorsOnly) 
     /** Another turn will not help unless somebody steps in. */
     public record Failed(String reason) implements Outcome {}
 
-    /** One outcome for each target. */
-    public record Result(List<Outcome> outcomes, long fetchedBytes) {
+    /** One outcome for each target, and whether the DS's own clients are doing I/O. */
+    public record Result(List<Outcome> outcomes, long fetchedBytes, boolean hasClients) {
         static Result decode(XdrIn in) {
-            return new Result(in.getList(MAX_TARGETS, FillTask::decodeOutcome), in.getLong());
+            return new Result(in.getList(MAX_TARGETS, FillTask::decodeOutcome), in.getLong(), in.getBoolean());
         }
 
         void encode(XdrOut out) {
@@ -45,7 +46,7 @@ public record FillTask(List<Target> targets, long maxBytes, boolean donorsOnly) 
                                 : outcome,
                         out);
             }
-            out.putLong(fetchedBytes);
+            out.putLong(fetchedBytes).putBoolean(hasClients);
         }
     }
 
@@ -58,6 +59,7 @@ public record FillTask(List<Target> targets, long maxBytes, boolean donorsOnly) 
         return new FillTask(
                 in.getList(MAX_TARGETS, item -> new Target(DataFileId.decode(item), item.getLong())),
                 in.getLong(),
+                in.getBoolean(),
                 in.getBoolean());
     }
 
@@ -67,7 +69,8 @@ public record FillTask(List<Target> targets, long maxBytes, boolean donorsOnly) 
                     to.putLong(target.resetEpoch());
                 })
                 .putLong(maxBytes)
-                .putBoolean(donorsOnly);
+                .putBoolean(donorsOnly)
+                .putBoolean(givesWay);
     }
 
     private static Outcome decodeOutcome(XdrIn in) {

@@ -70,7 +70,9 @@ public final class ScrubTurn {
             var checksums = new Checksums(file);
             checksums.scrub(region);
             readBytes += checksums.readBytes();
-            files.yieldToClients(Urgency.PROTECTING, start, deadlineNanos);
+            if (files.clientsAreActive()) {
+                files.yieldToClients(Urgency.PROTECTING, start, deadlineNanos);
+            }
             region = next(body, region + 1);
         }
         return new ScrubTask.Outcome(

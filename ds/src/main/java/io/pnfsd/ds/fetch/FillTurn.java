@@ -105,7 +105,8 @@ public final class FillTurn {
                 task.targets().stream()
                         .map(target -> requireNonNull(outcomes.get(target)))
                         .toList(),
-                fetchedBytes);
+                fetchedBytes,
+                files.clientsAreActive());
     }
 
     private boolean isAsked(Claim claim) {
@@ -133,10 +134,11 @@ public final class FillTurn {
                 if (run == null) {
                     return;
                 }
+                long start = files.timing().nanos();
                 loader.loadBlocks(file, run.first(), run.end()).forEach(fetch -> window.add(new Pending(file, fetch)));
                 askedBytes += (long) run.blocks() * Blocks.BYTES;
                 at = run.end();
-                pace();
+                pace(start);
             }
         } catch (Blocking.Suspended sourceNotKnownYet) {
             outages.add(placeOf(claim));
@@ -168,15 +170,17 @@ public final class FillTurn {
                 && files.timing().nanos() - deadlineNanos < 0;
     }
 
-    /** While clients do I/O here, there is one fetch at a time, and a pause after it. */
-    private void pace() {
+    /** While clients do I/O, there is one fetch at a time, and a pause after it. */
+    private void pace(long startNanos) {
         files.noteCopying();
-        int limit = files.clientsAreActive() ? 1 : WINDOW;
-        long start = files.timing().nanos();
-        while (window.size() >= limit) {
+        boolean givesWay = task.givesWay() || files.clientsAreActive();
+        while (window.size() >= (givesWay ? 1 : WINDOW)) {
             awaitOldest();
         }
-        files.yieldToClients(task.donorsOnly() ? Urgency.PROTECTING : Urgency.PREFETCHING, start, deadlineNanos);
+        if (givesWay) {
+            files.yieldToClients(
+                    task.donorsOnly() ? Urgency.PROTECTING : Urgency.PREFETCHING, startNanos, deadlineNanos);
+        }
     }
 
     private void awaitOldest() {

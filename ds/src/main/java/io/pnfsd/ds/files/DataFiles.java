@@ -112,12 +112,12 @@ public final class DataFiles implements AutoCloseable {
         return clientsAreActive() || timing.nanos() - lastCopyNanos < QUIET_OF_COPIES.toNanos();
     }
 
-    /** Pauses, if clients are active, after work that began at {@code startNanos}. */
+    /** Pauses after work that began at {@code startNanos}. */
     public void yieldToClients(Urgency urgency, long startNanos, long deadlineNanos) {
         long now = timing.nanos();
         long pause = Math.min(urgency.pauseFactor * (now - startNanos), deadlineNanos - now);
-        if (pause > 0 && clientsAreActive()) {
-            timing.after(Duration.ofNanos(pause)).join();
+        if (pause > 0) {
+            timing.sleep(Duration.ofNanos(pause));
         }
     }
 

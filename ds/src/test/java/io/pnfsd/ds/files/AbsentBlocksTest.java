@@ -22,6 +22,7 @@ import io.pnfsd.nrv.store.NrvStatus;
 import io.pnfsd.nrv.store.StoreError;
 import java.io.IOException;
 import java.io.UncheckedIOException;
+import java.time.Duration;
 import java.time.Instant;
 import java.util.Arrays;
 import java.util.List;
@@ -101,6 +102,21 @@ class AbsentBlocksTest {
         }
         assertThat(waits).isLessThanOrEqualTo(3);
         assertThat(backing.blocksAsked * Blocks.BYTES).isBetween(20L * MIB, 29L * MIB);
+    }
+
+    @Test
+    void aFillGivesWayToItsOwnClientsOrWhenToldAndReportsOnlyItsOwn() throws IOException {
+        bench.fill(2 * MIB); // The first turn also asks for the holes.
+        backing.onRead = () -> bench.nowNanos += Duration.ofMillis(1).toNanos();
+        assertThat(bench.turn(2 * MIB, false, false).hasClients()).isFalse();
+        assertThat(bench.slept).isZero();
+
+        assertThat(bench.turn(2 * MIB, false, true).hasClients()).isFalse();
+        assertThat(bench.slept).isEqualTo(Duration.ofMillis(14));
+
+        bench.files.use(bench.handle()).close();
+        assertThat(bench.turn(2 * MIB, false, false).hasClients()).isTrue();
+        assertThat(bench.slept).isEqualTo(Duration.ofMillis(28));
     }
 
     @Test

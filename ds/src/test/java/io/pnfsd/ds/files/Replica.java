@@ -313,7 +313,9 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
 
     @CanIgnoreReturnValue
     FillTask.Outcome fill() throws IOException {
-        return ask(DataCalls.FILL, new FillTask(List.of(new FillTask.Target(id, resetEpoch)), Long.MAX_VALUE, true))
+        return ask(
+                        DataCalls.FILL,
+                        new FillTask(List.of(new FillTask.Target(id, resetEpoch)), Long.MAX_VALUE, true, false))
                 .outcomes()
                 .get(0);
     }

@@ -33,6 +33,7 @@ class SlowStore implements RemoteStore {
     final List<Asked> waiting = new ArrayList<>();
     boolean answersAtOnce;
     long blocksAsked;
+    Runnable onRead = () -> {};
 
     Origin add(byte[] content) {
         files.add(content);
@@ -70,6 +71,7 @@ class SlowStore implements RemoteStore {
     public CompletableFuture<Blocks> read(Handle file, long firstBlock, int blocks) {
         var read = new Asked(file, firstBlock, blocks, new CompletableFuture<>());
         blocksAsked += blocks;
+        onRead.run();
         waiting.add(read);
         if (answersAtOnce) {
             answer(read);

@@ -55,13 +55,13 @@ final class SparseBench extends SteppedTiming implements Connector {
     final DataFileId id;
     final Stripes stripes;
 
-    /** How far the clock has been moved. It stands still otherwise, so a failed fetch is answered at once. */
     final MemoryDisk disk;
 
     final MemoryStore store = new MemoryStore();
     DataFiles files;
     Loader loader;
     long epoch;
+    Duration slept = Duration.ZERO;
 
     /** The epoch of the next handle. Seals raise it above that of the last order. */
     private long writerEpoch;
@@ -85,6 +85,11 @@ final class SparseBench extends SteppedTiming implements Connector {
         peers.adopt(List.of(new Briefing.Peer(
                 1, new UUID(0, 1), List.of(new InetSocketAddress(InetAddress.getLoopbackAddress(), 1)))));
         loader = new Loader(sources, peers, new Capacity(files, disk, Capacity.UNLIMITED), Runnable::run, this);
+    }
+
+    @Override
+    public void sleep(Duration length) {
+        slept = slept.plus(length);
     }
 
     @Override
@@ -120,7 +125,7 @@ final class SparseBench extends SteppedTiming implements Connector {
         obey(next -> new Order.Attach(id, next, stripes.unitBytes(), stripes.width(), firstBlock, origin));
     }
 
-    private DataHandle handle() {
+    DataHandle handle() {
         return new DataHandle(id, stripes, writerEpoch, epoch, 1, 0, true, true, false);
     }
 
@@ -199,10 +204,12 @@ final class SparseBench extends SteppedTiming implements Connector {
 
     @CanIgnoreReturnValue
     FillTask.Outcome fill(long maxBytes, boolean donorsOnly) throws IOException {
-        var task = new FillTask(List.of(new FillTask.Target(id, epoch)), maxBytes, donorsOnly);
-        return atOnce(() -> new FillTurn(files, loader, Runnable::run, task).run())
-                .outcomes()
-                .get(0);
+        return turn(maxBytes, donorsOnly, false).outcomes().get(0);
+    }
+
+    FillTask.Result turn(long maxBytes, boolean donorsOnly, boolean givesWay) throws IOException {
+        var task = new FillTask(List.of(new FillTask.Target(id, epoch)), maxBytes, donorsOnly, givesWay);
+        return atOnce(() -> new FillTurn(files, loader, Runnable::run, task).run());
     }
 
     Report report() throws IOException {

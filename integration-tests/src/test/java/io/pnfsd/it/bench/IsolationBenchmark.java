@@ -7,7 +7,10 @@ import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.AdminCalls.ScrubStatus;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.concurrent.Callable;
+import java.util.stream.IntStream;
 
 /**
  * What a fill, a repair and a scrub cost clients that read 4 KiB at random. The jobs work on a second volume, on the same
@@ -28,6 +31,7 @@ final class IsolationBenchmark {
     private static final int PARTS = 5;
 
     private final Report report;
+    private final int clients = Bench.setting("CLIENTS", 4);
     private final int seconds = Bench.setting("SECONDS", 10);
     private final int largeMib = Bench.setting("LARGE_MIB", 1024);
 
@@ -74,8 +78,10 @@ final class IsolationBenchmark {
     /** The same clients are measured alone, and then with the job. */
     private void measure(Servers servers, Job job) throws Exception {
         servers.awaitQuiet();
-        try (Load load = new Load(servers, "randread", "-c 4 -f 64 -w 5 -s " + seconds)) {
+        try (Load load = new Load(servers, "randread", "-c " + clients + " -f 64 -w 5 -s " + seconds)) {
+            List<Double> before = readBytes(servers);
             Load.Result alone = load.measure();
+            List<Double> after = readBytes(servers);
             double atStart = job.bytes().call();
             job.start().run();
             Bench.await("the " + job.name() + " has begun", () -> job.bytes().call() > atStart);
@@ -94,6 +100,10 @@ final class IsolationBenchmark {
             Load.Result during = load.result();
 
             String name = job.name() + ": ";
+            // A client keeps to one mirror, so chance may leave a DS idle.
+            report.show(name + "DSs that have readers", (double) IntStream.range(0, after.size())
+                    .filter(k -> after.get(k) > before.get(k))
+                    .count());
             report.show(name + "reads/s alone", alone.rate());
             report.show(name + "reads/s meanwhile", during.rate());
             report.atLeast(name + "share of their rate that clients keep", during.rate() / alone.rate(), 0.5);
@@ -103,6 +113,14 @@ final class IsolationBenchmark {
             report.show(name + "its own MiB/s", (last - first) / MIB / seconds);
             report.atLeast(name + "fifths of the window in which it advanced and did not end", advanced, PARTS);
         }
+    }
+
+    private static List<Double> readBytes(Servers servers) throws IOException {
+        List<Double> each = new ArrayList<>();
+        for (Server ds : servers.dataServers()) {
+            each.add(ds.metrics().sum("pnfsd_read_bytes_total"));
+        }
+        return each;
     }
 
     private static double fetchedBytes(Servers servers) throws IOException {

@@ -113,7 +113,8 @@ final class MetadataProcess {
                         .fillFromOrigin(
                                 volume,
                                 new Backlog(store).after(false, volume.root(), Filler.MAX_FILES),
-                                Long.MAX_VALUE);
+                                Long.MAX_VALUE,
+                                false);
             }));
         }
         for (DataHost host : world.hosts) {

@@ -294,7 +294,7 @@ final class CatchUp {
             }
         });
         for (Map.Entry<Integer, List<FillTask.Target>> entry : targets.entrySet()) {
-            var task = new FillTask(entry.getValue(), 1L << 40, true);
+            var task = new FillTask(entry.getValue(), 1L << 40, true, false);
             for (int idle = 0; idle < IDLE_FILL_TURNS; ) {
                 FillTask.Result result = witnesses.ask(idOf(entry.getKey()), DataCalls.FILL, task);
                 if (result.outcomes().stream().noneMatch(FillTask.Unfinished.class::isInstance)) {

@@ -30,7 +30,7 @@ import java.util.stream.Collectors;
 /** Has the DSs fetch the ABSENT blocks of files, and notes which no longer need their donors or their origin. */
 public record Filler(DataAccess access) {
     /** How far each file has come. One that is left out has a DS that did not answer. */
-    public record Turn(Map<FileId, FillTask.Outcome> outcomes, long fetchedBytes) {}
+    public record Turn(Map<FileId, FillTask.Outcome> outcomes, long fetchedBytes, boolean metClients) {}
 
     /** A DS serves at most one data file for each column of a file. */
     public static final int MAX_FILES = FillTask.MAX_TARGETS / Placement.MAX_COLUMNS;
@@ -38,9 +38,9 @@ public record Filler(DataAccess access) {
     private record Asked(FileId file, Copy copy) {}
 
     /** Places the files, and gives each DS one turn at all that they lack. Throws DELAY or NOSPC if it cannot place. */
-    public Turn fillFromOrigin(Volume volume, List<FileId> ids, long maxBytes) {
+    public Turn fillFromOrigin(Volume volume, List<FileId> ids, long maxBytes, boolean givesWay) {
         List<Inode> files = access.placeAbsent(volume, ids);
-        Turn turn = fill(files, (storage, copy) -> true, maxBytes, false);
+        Turn turn = fill(files, (storage, copy) -> true, maxBytes, false, givesWay);
         Set<FileId> absent = files.stream().map(Inode::id).collect(Collectors.toSet());
         // Deleted, or cut to nothing.
         ids.stream()
@@ -51,10 +51,11 @@ public record Filler(DataAccess access) {
 
     /** Gives each DS one turn at what the chosen copies lack of their donors. Earlier files come first. */
     public Turn fillFromDonors(List<Inode> files, BiPredicate<Storage, Copy> chosen, long maxBytes) {
-        return fill(files, chosen, maxBytes, true);
+        return fill(files, chosen, maxBytes, true, false);
     }
 
-    private Turn fill(List<Inode> files, BiPredicate<Storage, Copy> chosen, long maxBytes, boolean donorsOnly) {
+    private Turn fill(
+            List<Inode> files, BiPredicate<Storage, Copy> chosen, long maxBytes, boolean donorsOnly, boolean givesWay) {
         Map<Link, List<Asked>> byServer = new LinkedHashMap<>();
         Map<FileId, List<Asked>> byFile = new LinkedHashMap<>();
         for (Inode file : files) {
@@ -81,20 +82,23 @@ public record Filler(DataAccess access) {
                                                 asked.copy().resetEpoch()))
                                         .toList(),
                                 Math.max(1, maxBytes / byServer.size()),
-                                donorsOnly))));
+                                donorsOnly,
+                                givesWay))));
         Map<Asked, FillTask.Outcome> answers = new HashMap<>();
         long fetchedBytes = 0;
+        boolean metClients = false;
         for (Map.Entry<Link, CompletableFuture<FillTask.Result>> call : calls.entrySet()) {
             try {
                 FillTask.Result result = call.getKey().await(call.getValue());
                 fetchedBytes += result.fetchedBytes();
+                metClients |= result.hasClients();
                 Iterator<FillTask.Outcome> outcomes = result.outcomes().iterator();
                 requireNonNull(byServer.get(call.getKey())).forEach(asked -> answers.put(asked, outcomes.next()));
             } catch (NfsException away) {
                 // The link has logged why, and that DS's files are left out.
             }
         }
-        return new Turn(record(byFile, answers, donorsOnly), fetchedBytes);
+        return new Turn(record(byFile, answers, donorsOnly), fetchedBytes, metClients);
     }
 
     private Map<FileId, FillTask.Outcome> record(

@@ -42,6 +42,12 @@ final class Fill {
     private long nextTurnNanos = System.nanoTime();
     private volatile @Nullable String obstacle;
 
+    /**
+     * If any DS had clients in the last turn, all give way in the next. An idle one may share a host with the busy ones, and
+     * their clients need the backing store too. It would gain little by running ahead, as a file waits for its slowest DS.
+     */
+    private boolean metClients;
+
     /** With {@code abandons}, a directory that the backing store refuses to list is given up. */
     Fill(Volume volume, Backlog backlog, DirectoryLoader loader, Filler filler, boolean abandons) {
         this.abandons = abandons;
@@ -115,11 +121,12 @@ final class Fill {
         }
         Filler.Turn turn;
         try {
-            turn = filler.fillFromOrigin(volume, taken, budget);
+            turn = filler.fillFromOrigin(volume, taken, budget, metClients);
         } catch (NfsException e) {
             obstacle = e.status() == Status.NOSPC ? "too few data servers have room" : "too few data servers are up";
             return 0;
         }
+        metClients = turn.metClients();
         obstacle = turn.outcomes().size() < taken.size() ? "a data server is down" : null;
         int finished = 0;
         for (FileId file : taken) {
