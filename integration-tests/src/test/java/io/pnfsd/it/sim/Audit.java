@@ -119,6 +119,7 @@ record Audit(World world) {
                             .allMatch(copy -> copy.isFull()
                                     && copy.health() == Copy.Health.SOUND
                                     && mds.data.pool().link(copy.server()).keepsFiles()
+                                    && mds.data.pool().link(copy.server()).isInService()
                                     && !world.host(copy.server()).isDestroyed()
                                     && !hasOrders(copy, file))) {
                 return Optional.of("at level " + level + ", file " + file.number() + " is " + storage);

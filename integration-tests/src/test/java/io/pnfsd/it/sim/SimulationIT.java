@@ -1,6 +1,7 @@
 package io.pnfsd.it.sim;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatNoException;
 import static org.assertj.core.api.Assertions.catchThrowable;
 
 import java.io.IOException;
@@ -10,6 +11,7 @@ import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 import org.slf4j.LoggerFactory;
 
 /** Runs {@link World}s. {@code -Dpnfsd.seeds=N} and {@code -Dpnfsd.firstSeed=S} choose others. */
@@ -32,6 +34,13 @@ class SimulationIT {
     @Test
     void noScheduleChangesASnapshot() throws IOException {
         play(Math.max(1, SEEDS / 4), true);
+    }
+
+    /** In each, a half-filled replica is left on a destroyed DS, and depends on a stale one that the column needs. */
+    @ParameterizedTest
+    @ValueSource(longs = {5859, 15475})
+    void aStrandedReplicaHoldsUpNoRepair(long seed) {
+        assertThatNoException().isThrownBy(() -> new World(seed, Sabotage.NONE, true).run());
     }
 
     private static void play(long seeds, boolean withSnapshots) throws IOException {

@@ -37,6 +37,7 @@ record Planner(Pool pool, int level, Targets targets, boolean mayCopy, Map<Repli
         }
         for (int column : file.storage().columns()) {
             retireBroken(file, column);
+            retireStranded(file, column);
             rescue(file, column);
             findDonors(file, column);
             // Copies in small units would all have to be made again.
@@ -109,6 +110,16 @@ record Planner(Pool pool, int level, Targets targets, boolean mayCopy, Map<Repli
         if (!copies(file).sources(column).isEmpty()) {
             copies(file).of(column).stream()
                     .filter(copy -> copy.health() == Copy.Health.BROKEN && copy.role() != Copy.Role.LEAVING)
+                    .forEach(file::retire);
+        }
+    }
+
+    /** A half-filled copy on a DS that is gone would keep its stale donors and standbys from catching up, for ever. */
+    private void retireStranded(Reshaping file, int column) {
+        Copies copies = copies(file);
+        if (copies.keepers(column).stream().anyMatch(copy -> copy.health() == Copy.Health.SOUND)) {
+            file.storage().serving(column).stream()
+                    .filter(copy -> copy.isFilling() && copies.linkOf(copy).isGone())
                     .forEach(file::retire);
         }
     }
