@@ -16,6 +16,7 @@ import io.pnfsd.cluster.monitor.ProtocolMetrics;
 import io.pnfsd.cluster.node.Lifetime;
 import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.cluster.source.Source;
+import io.pnfsd.cluster.store.ServerStore;
 import io.pnfsd.cluster.store.Store;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.ds.disk.Disk;
@@ -106,7 +107,9 @@ public final class DataServer {
                         + " to start as a new data server");
             }
             Disk disk = new LocalDisk(directory.path());
-            Store store = lifetime.own(Store.open(directory.path().resolve("store"), fresh, STORE_MEMORY_BYTES));
+            String advice = "run 'pnfsd rebuild --dir " + directory.path() + "'";
+            Store store =
+                    ServerStore.open(directory.path().resolve("store"), fresh, STORE_MEMORY_BYTES, lifetime, advice);
             Serving serving = serve(settings, directory.nodeId(), store, disk, lifetime);
 
             var info = new DataServerInfo(

@@ -12,7 +12,7 @@ import io.pnfsd.cluster.monitor.ProtocolMetrics;
 import io.pnfsd.cluster.node.Lifetime;
 import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.cluster.store.DiskStore;
-import io.pnfsd.cluster.store.Store;
+import io.pnfsd.cluster.store.ServerStore;
 import io.pnfsd.cluster.store.WatchedStore;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.layout.LayoutType;
@@ -25,6 +25,7 @@ import io.pnfsd.mds.admin.NodeAdministration;
 import io.pnfsd.mds.admin.SnapshotAdministration;
 import io.pnfsd.mds.admin.VolumeAdministration;
 import io.pnfsd.mds.backup.Checkpoints;
+import io.pnfsd.mds.backup.Recovery;
 import io.pnfsd.mds.cache.CachePlans;
 import io.pnfsd.mds.cache.Caches;
 import io.pnfsd.mds.change.LocalChanges;
@@ -147,7 +148,12 @@ public final class MetadataServer {
         return Lifetime.start(lifetime -> {
             NodeDirectory directory = lifetime.own(NodeDirectory.open(settings.directory(), NodeDirectory.Kind.MDS));
             boolean fresh = directory.clusterId().isEmpty();
-            DiskStore store = lifetime.own(Store.open(directory.path().resolve("store"), fresh, STORE_MEMORY_BYTES));
+            DiskStore store = ServerStore.open(
+                    directory.path().resolve("store"),
+                    fresh,
+                    STORE_MEMORY_BYTES,
+                    lifetime,
+                    Recovery.advice(directory.path()));
             // The cluster is this store: under another, the DSs' file numbers would mean other files.
             UUID cluster = directory.clusterId().orElseGet(UUID::randomUUID);
             directory.join(cluster);
@@ -250,7 +256,8 @@ public final class MetadataServer {
         checkpoints.addTo(forCommands);
         new Fsck(volumes, survey).addTo(forCommands);
         new NodeAdministration(volumes, pool, survey, repairs, registry, inodes.tick()).addTo(forCommands);
-        var forVolumes = new VolumeAdministration(volumes, pool, repairs, survey, scrubber, restores, caches, registry);
+        var forVolumes =
+                new VolumeAdministration(volumes, pool, repairs, survey, scrubber, restores, caches, registry, disk);
         forVolumes.addTo(forCommands);
         Sharing sharing = lifetime.own(new Sharing(
                 new Sharing.Parts(volumes, namespace, extendedAttributes, data, recalls, snapshots, restores),

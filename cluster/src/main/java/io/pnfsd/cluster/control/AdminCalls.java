@@ -133,7 +133,7 @@ public final class AdminCalls {
                     + (lostFiles == 0 ? "" : ", found " + lostFiles + " with no good replica")
                     + (skippedReplicas == 0
                             ? ""
-                            : ", skipped " + Plural.of(skippedReplicas, "replica") + " on data servers that are out");
+                            : ", skipped " + Plural.of(skippedReplicas, "replica") + " (stale or out of service)");
         }
     }
 

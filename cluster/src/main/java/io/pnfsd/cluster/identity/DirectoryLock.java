@@ -1,11 +1,13 @@
 package io.pnfsd.cluster.identity;
 
 import static java.nio.file.StandardOpenOption.CREATE;
+import static java.nio.file.StandardOpenOption.READ;
 import static java.nio.file.StandardOpenOption.WRITE;
 
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.channels.FileChannel;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.HashMap;
 import java.util.Map;
@@ -26,16 +28,18 @@ final class DirectoryLock implements Closeable {
         this.channel = channel;
     }
 
-    /** Returns null if this process or another holds the directory. */
-    static @Nullable DirectoryLock tryAcquire(Path directory) throws IOException {
+    /** Returns null if this process or another holds the directory. A shared hold works on a read-only disk too. */
+    static @Nullable DirectoryLock tryAcquire(Path directory, boolean shared) throws IOException {
         Path file = directory.toRealPath().resolve(FILE);
         synchronized (HELD) {
             if (HELD.containsKey(file)) {
                 return null;
             }
-            FileChannel channel = FileChannel.open(file, CREATE, WRITE);
+            FileChannel channel = shared && Files.exists(file)
+                    ? FileChannel.open(file, READ)
+                    : FileChannel.open(file, CREATE, READ, WRITE);
             try {
-                if (channel.tryLock() != null) {
+                if (channel.tryLock(0, Long.MAX_VALUE, shared) != null) {
                     HELD.put(file, new DirectoryLock(file, channel));
                 }
                 return HELD.get(file);

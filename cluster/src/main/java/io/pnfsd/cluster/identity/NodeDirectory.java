@@ -55,6 +55,24 @@ public final class NodeDirectory implements AutoCloseable {
         }
     }
 
+    /** Keeps servers out of a directory that one has used, and changes nothing in it. */
+    public static NodeDirectory openToRead(Path directory, Kind kind) throws IOException {
+        Path path = directory.toAbsolutePath().normalize();
+        if (isUnstamped(path)) {
+            throw new IOException(name(path) + " has no " + Stamp.FILE + ", so it is not that of " + kind.description);
+        }
+        Stamp stamp = Stamp.read(path);
+        if (stamp.kind() != kind) {
+            throw new IOException(
+                    name(path) + " belongs to " + stamp.kind().description + ", not to " + kind.description);
+        }
+        DirectoryLock lock = DirectoryLock.tryAcquire(path, true);
+        if (lock == null) {
+            throw new IOException(name(path) + " is in use by a pnfsd server; stop that first");
+        }
+        return new NodeDirectory(path, lock, stamp);
+    }
+
     /** Absolute and normalised. */
     public Path path() {
         return path;
@@ -108,7 +126,7 @@ public final class NodeDirectory implements AutoCloseable {
         DirectoryLock lock;
         try {
             Durable.createPrivateDirectory(path);
-            lock = DirectoryLock.tryAcquire(path);
+            lock = DirectoryLock.tryAcquire(path, false);
         } catch (IOException e) {
             throw unusable(path, e);
         }

@@ -18,15 +18,18 @@ public final class Lifetime implements AutoCloseable {
     private final Deque<AutoCloseable> parts = new ArrayDeque<>();
     private final CompletableFuture<IOException> failure = new CompletableFuture<>();
 
-    /** If {@code assembly} fails, what it had started is stopped again. */
+    /** If {@code assembly} fails, what it had started is stopped again. A failure that was reported says why best. */
     public static <T> T start(Assembly<T> assembly) throws IOException {
         Lifetime lifetime = new Lifetime();
         try {
             return assembly.assemble(lifetime);
         } catch (UncheckedIOException e) {
             lifetime.close();
-            throw e.getCause();
-        } catch (IOException | RuntimeException e) {
+            throw lifetime.failure.getNow(e.getCause());
+        } catch (IOException e) {
+            lifetime.close();
+            throw lifetime.failure.getNow(e);
+        } catch (RuntimeException e) {
             lifetime.close();
             throw e;
         }

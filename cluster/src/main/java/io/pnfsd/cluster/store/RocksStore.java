@@ -5,15 +5,20 @@ import static java.util.Objects.requireNonNull;
 import com.google.common.primitives.Longs;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.pnfsd.cluster.identity.Durable;
+import io.pnfsd.cluster.text.Reason;
+import io.pnfsd.cluster.text.Sizes;
 import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.NoSpaceException;
 import io.pnfsd.nfs.xdr.XdrException;
 import io.pnfsd.nfs.xdr.XdrIn;
 import java.io.IOException;
 import java.io.UncheckedIOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
 import java.util.function.Function;
@@ -22,6 +27,7 @@ import org.rocksdb.BlockBasedTableConfig;
 import org.rocksdb.BloomFilter;
 import org.rocksdb.Checkpoint;
 import org.rocksdb.CompressionType;
+import org.rocksdb.FlushOptions;
 import org.rocksdb.InfoLogLevel;
 import org.rocksdb.LRUCache;
 import org.rocksdb.Options;
@@ -32,8 +38,11 @@ import org.rocksdb.RocksDBException;
 import org.rocksdb.RocksIterator;
 import org.rocksdb.Slice;
 import org.rocksdb.TablePropertiesCollectorFactory;
+import org.rocksdb.WALRecoveryMode;
 import org.rocksdb.WriteBatch;
 import org.rocksdb.WriteOptions;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** A {@link Store} in RocksDB, which joins the batches of threads that wait at the same time into one write and one sync. */
 final class RocksStore implements DiskStore {
@@ -41,37 +50,55 @@ final class RocksStore implements DiskStore {
         T run() throws RocksDBException;
     }
 
+    private static final Logger LOG = LoggerFactory.getLogger(RocksStore.class);
+
     private final Path directory;
     private final RocksDB database;
+    private final Acknowledged acknowledged;
+    private final Room room;
     private final WriteOptions synced = new WriteOptions().setSync(true);
+    private final WriteOptions unlogged = new WriteOptions().setDisableWAL(true);
     private final ReadOptions fromMemory = new ReadOptions().setReadTier(ReadTier.BLOCK_CACHE_TIER);
     private final List<AbstractNativeReference> settings;
+    private final CompletableFuture<IOException> failure = new CompletableFuture<>();
 
     /** Using RocksDB after it is closed would crash the JVM. */
     private final ReadWriteLock closing = new ReentrantReadWriteLock();
 
     private boolean closed;
 
-    private RocksStore(Path directory, RocksDB database, List<AbstractNativeReference> settings) {
+    private RocksStore(Path directory, RocksDB database, long memoryBytes, List<AbstractNativeReference> settings)
+            throws IOException {
         this.directory = directory;
         this.database = database;
         this.settings = settings;
+        room = new Room(Files.getFileStore(directory)::getUsableSpace, memoryBytes);
+        acknowledged = Acknowledged.open(directory, database.getLatestSequenceNumber());
+    }
+
+    /** What any reader of the files needs. */
+    static Options formatOptions() {
+        var options = new Options();
+        options.setMergeOperatorName("uint64add").setMaxOpenFiles(512);
+        return options;
     }
 
     static DiskStore open(Path directory, boolean mayCreate, long memoryBytes) throws IOException {
         RocksDB.loadLibrary();
+        if (!mayCreate || hasBeenMade(directory)) {
+            dropTornRecord(directory);
+        }
         var cache = new LRUCache(memoryBytes);
         var filter = new BloomFilter(10);
-        var options = new Options()
+        var options = formatOptions()
                 .setCreateIfMissing(mayCreate)
+                .setWalRecoveryMode(WALRecoveryMode.AbsoluteConsistency)
                 .setWriteBufferSize(memoryBytes)
                 .setTableFormatConfig(
                         new BlockBasedTableConfig().setBlockCache(cache).setFilterPolicy(filter))
                 .setCompressionType(CompressionType.LZ4_COMPRESSION)
-                .setMergeOperatorName("uint64add")
                 .setMaxSuccessiveMerges(64)
                 .setAllowFAllocate(false)
-                .setMaxOpenFiles(512)
                 .setEnableWriteThreadAdaptiveYield(false) // Writers wait for a sync; spinning would only burn CPU.
                 .setAllowConcurrentMemtableWrite(false) // Or each writer of a group is woken twice.
                 .setMemtableWholeKeyFiltering(true) // Each new name and data file is first looked for, in vain.
@@ -81,15 +108,40 @@ final class RocksStore implements DiskStore {
         // Queues and indexes are scanned from their start, over every deleted key that has not been compacted away.
         var collector = TablePropertiesCollectorFactory.NewCompactOnDeletionCollectorFactory(16_384, 8192, 0);
         options.setTablePropertiesCollectorFactory(List.of(collector));
-        DiskStore store;
+        List<AbstractNativeReference> settings = List.of(options, filter, cache, collector);
+        RocksDB database;
         try {
-            store = new RocksStore(
-                    directory, RocksDB.open(options, directory.toString()), List.of(options, filter, cache, collector));
+            database = RocksDB.open(options, directory.toString());
         } catch (RocksDBException e) {
-            throw new IOException("cannot open the store in " + directory + ": " + e.getMessage(), e);
+            settings.forEach(AbstractNativeReference::close);
+            throw RocksErrors.onOpening(directory, e);
         }
-        Durable.syncDirectory(requireNonNull(directory.toAbsolutePath().getParent()));
-        return store;
+        try {
+            Durable.syncDirectory(requireNonNull(directory.toAbsolutePath().getParent()));
+            return new RocksStore(directory, database, memoryBytes, settings);
+        } catch (IOException e) {
+            database.close();
+            settings.forEach(AbstractNativeReference::close);
+            throw new IOException("cannot open the store in " + directory + ": " + Reason.of(e), e);
+        }
+    }
+
+    private static boolean hasBeenMade(Path directory) throws IOException {
+        return Files.isDirectory(directory)
+                && (Files.exists(directory.resolve(Manifest.CURRENT))
+                        || Files.exists(directory.resolve(Acknowledged.FILE))
+                        || !Logs.in(directory).isEmpty());
+    }
+
+    /** Throws, and changes nothing, if more is wrong than that. */
+    private static void dropTornRecord(Path directory) throws IOException {
+        try (Options options = formatOptions()) {
+            Logs logs = Logs.check(directory, Manifest.read(directory, options));
+            if (logs.damage() != null) {
+                throw DamagedStoreException.onOpening(directory, logs.damage(), null);
+            }
+            logs.cut();
+        }
     }
 
     @Override
@@ -129,10 +181,71 @@ final class RocksStore implements DiskStore {
                 for (Batch.Change change : batch.changes()) {
                     addTo(write, change);
                 }
-                database.write(synced, write);
+                write(synced, write);
             }
+            acknowledge();
             return batch;
         });
+    }
+
+    /** After any error but a full disk, RocksDB refuses all writes until it is opened again. */
+    private void write(WriteOptions options, WriteBatch batch) throws RocksDBException {
+        try {
+            database.write(options, batch);
+            if (room.noteRefused(false)) {
+                LOG.info("the store in {} has room again", directory);
+            }
+        } catch (RocksDBException e) {
+            IOException cause = RocksErrors.inUse(directory, e);
+            if (!(cause instanceof NoSpaceException)) {
+                failure.complete(cause);
+            } else if (room.noteRefused(true)) {
+                LOG.error(
+                        "the disk of {} is full; nothing can change until {} are free",
+                        directory,
+                        Sizes.format(room.bytesToResume()));
+            }
+            throw e;
+        }
+    }
+
+    /** The commit has happened, so its caller must not hear of an error. */
+    private void acknowledge() {
+        try {
+            acknowledged.raise(database.getLatestSequenceNumber());
+        } catch (IOException e) {
+            LOG.warn("cannot write {}: {}", directory.resolve(Acknowledged.FILE), Reason.of(e));
+        }
+    }
+
+    @Override
+    public CompletableFuture<IOException> failure() {
+        return failure;
+    }
+
+    /** An empty write gets the error that has stopped RocksDB. Its Java listener misses those of the MANIFEST. */
+    @Override
+    public void poll() throws IOException {
+        if (room.isStuck()) {
+            failure.complete(new IOException("the store in " + directory + " has not resumed since its disk was full"));
+        }
+        access(() -> {
+            try (WriteBatch empty = new WriteBatch()) {
+                write(unlogged, empty);
+            } catch (RocksDBException noted) {
+                LOG.debug("the store in {} takes no commits: {}", directory, noted.getMessage());
+            }
+            return this;
+        });
+    }
+
+    @Override
+    public boolean isFull() {
+        try {
+            return room.isFull();
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
     }
 
     private static void addTo(WriteBatch write, Batch.Change change) throws RocksDBException {
@@ -196,7 +309,13 @@ final class RocksStore implements DiskStore {
                 throw new UncheckedIOException(new IOException("the store in " + directory + " is closed"));
             }
             return access.run();
-        } catch (RocksDBException | XdrException e) {
+        } catch (RocksDBException e) {
+            IOException cause = RocksErrors.inUse(directory, e);
+            if (cause instanceof DamagedStoreException) {
+                failure.complete(cause);
+            }
+            throw new UncheckedIOException(cause.getMessage(), cause);
+        } catch (XdrException e) {
             throw new UncheckedIOException(
                     new IOException("the store in " + directory + " failed: " + e.getMessage(), e));
         } finally {
@@ -208,13 +327,28 @@ final class RocksStore implements DiskStore {
     public void close() {
         closing.writeLock().lock();
         try {
+            if (closed) {
+                return;
+            }
             closed = true;
+            flush();
             database.close();
             synced.close();
+            unlogged.close();
             fromMemory.close();
             settings.forEach(AbstractNativeReference::close);
         } finally {
             closing.writeLock().unlock();
+        }
+    }
+
+    /** So that nothing is only in the log. If it fails, the log still has all. */
+    private void flush() {
+        try (acknowledged;
+                FlushOptions atOnce = new FlushOptions()) {
+            database.flush(atOnce.setWaitForFlush(true).setAllowWriteStall(true));
+        } catch (RocksDBException | IOException e) {
+            LOG.error("cannot flush the store in {}: {}", directory, Reason.of(e));
         }
     }
 }

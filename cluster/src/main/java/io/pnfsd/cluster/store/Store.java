@@ -24,6 +24,7 @@ public interface Store extends AutoCloseable {
      *
      * @param mayCreate false if the store is known to have existed, so that its absence is a loss
      * @param memoryBytes the size of the block cache, and of each of the two write buffers
+     * @throws DamagedStoreException if it has lost more than a torn last record. It is then left as it was.
      */
     static DiskStore open(Path directory, boolean mayCreate, long memoryBytes) throws IOException {
         return RocksStore.open(directory, mayCreate, memoryBytes);

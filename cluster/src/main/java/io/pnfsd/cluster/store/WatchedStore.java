@@ -18,6 +18,8 @@ import org.jspecify.annotations.Nullable;
  */
 public final class WatchedStore implements Store {
     private static final Duration PATIENCE = Duration.ofSeconds(20);
+
+    /** No table has an empty key, so deleting this changes nothing.  */
     private static final byte[] PROBE = Store.key('w');
 
     private final Store store;
@@ -59,7 +61,7 @@ public final class WatchedStore implements Store {
     /** The background step. A disk that nobody needs is left in peace. */
     public void probe(boolean inUse) {
         if (inUse || failure != null) {
-            commit(new Batch().put(PROBE, out -> {}));
+            commit(new Batch().delete(PROBE));
         }
     }
 

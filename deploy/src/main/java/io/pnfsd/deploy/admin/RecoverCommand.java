@@ -15,8 +15,6 @@ import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Clock;
 import java.time.Duration;
-import java.time.Instant;
-import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.Callable;
@@ -26,7 +24,8 @@ import picocli.CommandLine.Parameters;
 
 /** {@code pnfsd recover}. */
 @Command(
-        description = "Make a lost metadata server's directory anew, from a backup and what the data servers have.",
+        description =
+                "Make a metadata server's directory anew, from a backup or an old or damaged directory, and what the data servers have.",
         sortOptions = false,
         sortSynopsis = false)
 @SuppressWarnings("NullAway.Init") // Picocli sets what is required.
@@ -35,10 +34,14 @@ public final class RecoverCommand implements Callable<Integer> {
 
     private final Console console;
 
-    @Parameters(paramLabel = "FILE", description = "What 'pnfsd backup' wrote.")
-    Path backup;
+    @Parameters(paramLabel = "SOURCE", description = "What 'pnfsd backup' wrote, or a metadata server's directory.")
+    Path source;
 
-    @Option(names = "--dir", required = true, paramLabel = "D", description = "A new or empty directory for the MDS.")
+    @Option(
+            names = "--dir",
+            required = true,
+            paramLabel = "D",
+            description = "A new or empty directory for the MDS, or SOURCE itself.")
     Path directory;
 
     @Option(names = "--zookeeper", required = true, paramLabel = "H:P[,H:P...]", description = "The ZooKeeper servers.")
@@ -88,7 +91,7 @@ public final class RecoverCommand implements Callable<Integer> {
     @Override
     public Integer call() throws IOException {
         var recovery = new Recovery(
-                backup,
+                source,
                 directory,
                 HostPort.parseList(zooKeeper, ZOOKEEPER_PORT),
                 Secret.read(secretFile),
@@ -96,12 +99,12 @@ public final class RecoverCommand implements Callable<Integer> {
                 Duration.ofSeconds(new Range("--timeout", 1, 86_400).check(timeoutSeconds)),
                 Clock.systemUTC());
         var listing = new Listing();
-        Instant taken;
+        String names;
         try (var unused = listing.line) {
-            taken = recovery.run(listing);
+            names = recovery.run(listing);
         }
         console.out()
-                .println("recovered the names of " + taken.truncatedTo(ChronoUnit.SECONDS) + "; checked "
+                .println("recovered " + Printable.of(names) + "; checked "
                         + Plural.of(listing.files, "file") + ": " + listing.fates.count(Recovery.Fate.CHANGED)
                         + " changed, " + listing.fates.count(Recovery.Fate.LOST)
                         + " lost; start the metadata server now");

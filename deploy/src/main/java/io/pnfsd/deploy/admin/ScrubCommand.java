@@ -6,8 +6,10 @@ import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.deploy.console.Console;
 import io.pnfsd.mds.exports.ExportPath;
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.Callable;
+import java.util.function.ToLongFunction;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
@@ -28,7 +30,7 @@ public final class ScrubCommand implements Callable<Integer> {
 
     @Option(
             names = "--wait",
-            description = "Return once it has checked and healed, and fail if a file has no good replica.")
+            description = "Return once it has checked and healed, and fail unless it could check and heal all.")
     boolean waits;
 
     @Mixin
@@ -41,7 +43,7 @@ public final class ScrubCommand implements Callable<Integer> {
     @Override
     public Integer call() throws IOException {
         String chosen = volume == null ? null : ExportPath.normalise(volume);
-        long lost = 0;
+        List<AdminCalls.ScrubStatus> ended = new ArrayList<>();
         try (Admin admin = cluster.open(console)) {
             List<String> paths = chosen != null
                     ? List.of(chosen)
@@ -53,18 +55,43 @@ public final class ScrubCommand implements Callable<Integer> {
             }
             for (String path : paths) {
                 if (waits) {
-                    lost += report(path, await(admin, path));
+                    AdminCalls.ScrubStatus scrub = await(admin, path);
+                    report(path, scrub);
+                    ended.add(scrub);
                 } else {
                     console.out()
                             .println(Printable.of(path) + " is being scrubbed; 'pnfsd status' shows how far that is");
                 }
             }
         }
-        if (lost > 0) {
-            throw new IOException("the scrub found no good replica of " + Plural.of(lost, "file")
-                    + ", and reading the damaged parts gives an I/O error; restore them from a backup");
+        List<String> shortfalls = shortfalls(ended);
+        if (!shortfalls.isEmpty()) {
+            throw new IOException("the scrub " + String.join(". It also ", shortfalls));
         }
         return 0;
+    }
+
+    private static List<String> shortfalls(List<AdminCalls.ScrubStatus> scrubs) {
+        List<String> all = new ArrayList<>();
+        long lost = sum(scrubs, AdminCalls.ScrubStatus::lostFiles);
+        if (lost > 0) {
+            all.add("found no good replica of " + Plural.of(lost, "file")
+                    + ", and reading the damaged parts gives an I/O error; restore them from a backup");
+        }
+        long unhealed = sum(scrubs, AdminCalls.ScrubStatus::unhealedFiles);
+        if (unhealed > 0) {
+            all.add("left " + Plural.of(unhealed, "file") + " with a damaged or missing replica; see 'pnfsd fsck'");
+        }
+        long skipped = sum(scrubs, AdminCalls.ScrubStatus::skippedReplicas);
+        if (skipped > 0) {
+            all.add("could not check " + Plural.of(skipped, "replica")
+                    + "; scrub again once 'pnfsd status' shows every data server up and no file degraded");
+        }
+        return all;
+    }
+
+    private static long sum(List<AdminCalls.ScrubStatus> scrubs, ToLongFunction<AdminCalls.ScrubStatus> count) {
+        return scrubs.stream().mapToLong(count).sum();
     }
 
     private AdminCalls.ScrubStatus await(Admin admin, String path) throws IOException {
@@ -82,7 +109,7 @@ public final class ScrubCommand implements Callable<Integer> {
         }
     }
 
-    private long report(String path, AdminCalls.ScrubStatus scrub) {
+    private void report(String path, AdminCalls.ScrubStatus scrub) {
         scrub.lost().forEach(file -> console.out().println("no good replica: " + Printable.of(file.path())));
         if (scrub.lostFiles() > scrub.lost().size()) {
             console.out()
@@ -90,6 +117,5 @@ public final class ScrubCommand implements Callable<Integer> {
                             + " more, whose numbers are in the metadata server's log");
         }
         console.out().println(Printable.of(path) + ": " + scrub.summary());
-        return scrub.lostFiles();
     }
 }

@@ -14,6 +14,9 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 /** The MDS is lost, and an old backup of it meets DSs that have moved on. */
@@ -237,6 +240,100 @@ class RecoveryIT extends ProtocolFixture {
         assertThat(peer.at("data", ".snapshot", "s", "kept").read(0, 99)).isEqualTo("frozen|");
         assertThatThrownBy(() -> peer.at("data", ".snapshot", "s", "changed").read(0, 99))
                 .hasMessage("IO");
+    }
+
+    /** As a snapshot of its disk has it. */
+    private void copyMds(String name) throws IOException {
+        try (Stream<Path> all = Files.walk(home.resolve("mds"))) {
+            for (Path path : all.toList()) {
+                Files.copy(path, home.resolve(name).resolve(home.resolve("mds").relativize(path)));
+            }
+        }
+    }
+
+    private Map<Path, Integer> fingerprint(String name) throws IOException {
+        Map<Path, Integer> files = new TreeMap<>();
+        try (Stream<Path> all = Files.walk(home.resolve(name))) {
+            for (Path file : all.filter(Files::isRegularFile).toList()) {
+                files.put(home.resolve(name).relativize(file), Arrays.hashCode(Files.readAllBytes(file)));
+            }
+        }
+        return files;
+    }
+
+    @Test
+    void anOldDirectoryServesAsABackupAndIsLeftAsItWas() throws IOException {
+        start(1);
+        write("f", 0, "old");
+        settle("f");
+        cluster.stopMds();
+        copyMds("old");
+        cluster.startMds();
+        peer = Peer.join(cluster, "first");
+        rewrite("f", "newer");
+        write("later", 0, "lost");
+        settle("f", "later");
+        assertThat(cluster.refuses(
+                        recover("mds").replace("--dir " + home.resolve("mds"), "--dir " + home.resolve("new"))))
+                .contains("is in use");
+        assertThat(cluster.refuses(recover("mds"))).contains("is in use");
+        assertThat(home.resolve("new")).doesNotExist();
+        cluster.stopMds();
+        assertThat(cluster.refuses(recover("old"))).contains("holds a metadata server's store");
+        Files.move(home.resolve("mds"), home.resolve("lost"));
+        assertThat(cluster.refuses(recover("ds0"))).contains("belongs to a data server");
+        assertThat(cluster.refuses(recover("old/store"))).contains("has no pnfsd.stamp");
+        Map<Path, Integer> before = fingerprint("old");
+
+        assertThat(cluster.succeeds(recover("old"))).startsWith("changed: /data/f\nrecovered the names in ");
+        assertThat(fingerprint("old")).isEqualTo(before);
+        cluster.startMds();
+        peer = Peer.join(cluster, "after");
+        assertThat(read("f", 0, 99)).isEqualTo("newer|");
+        write("later", 4, "new");
+        assertThat(read("later", 0, 99)).isEqualTo("....new|");
+    }
+
+    @Test
+    void inPlaceItCanBeRunAgainAndKeepsTheOldStore() throws IOException {
+        start(1);
+        write("f", 0, "kept");
+        settle("f");
+        cluster.stopDataServer(0);
+        cluster.stopMds();
+        Map<Path, Integer> before = fingerprint("mds/store");
+
+        assertThat(cluster.run(recover("mds") + " --timeout 1").status()).isOne();
+        assertThat(fingerprint("mds/store")).isEqualTo(before);
+        // What a crash between its two renames leaves.
+        Files.move(home.resolve("mds/store"), home.resolve("mds/store.replaced"));
+        assertThatThrownBy(cluster::startMds).hasMessageContaining("it is missing; run 'pnfsd recover ");
+        cluster.launchDataServer(0);
+
+        LocalCluster.Outcome outcome = cluster.run(recover("mds"));
+        assertThat(outcome.status()).as("%s", outcome).isZero();
+        assertThat(outcome.err()).contains("kept in " + home.resolve("mds/store.old.1"));
+        assertThat(fingerprint("mds/store.old.1")).isEqualTo(before);
+        cluster.startMds();
+        peer = Peer.join(cluster, "after");
+        assertThat(read("f", 0, 99)).isEqualTo("kept|");
+    }
+
+    @Test
+    void aDirectoryWithADamagedTableIsNoSource() throws IOException {
+        start(1);
+        cluster.stopMds();
+        try (Stream<Path> files = Files.list(home.resolve("mds/store"))) {
+            Path table = files.filter(file -> file.toString().endsWith(".sst"))
+                    .findFirst()
+                    .orElseThrow();
+            byte[] bytes = Files.readAllBytes(table);
+            bytes[10] ^= 1;
+            Files.write(table, bytes);
+        }
+
+        assertThatThrownBy(cluster::startMds).hasMessageContainingAll("is damaged", "run 'pnfsd recover ");
+        assertThat(cluster.refuses(recover("mds"))).contains("recover a backup into a new directory");
     }
 
     @Test

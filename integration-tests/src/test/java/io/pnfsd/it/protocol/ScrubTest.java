@@ -85,8 +85,35 @@ class ScrubTest extends ProtocolFixture {
         assertThat(cluster.status().volumes().get(0).warnings()).isEmpty();
 
         cluster.succeeds("node disable ds" + rotten);
-        assertThat(cluster.succeeds("scrub --wait")).contains("skipped");
+        assertThat(cluster.refuses("scrub --wait")).contains("could not check");
+        assertThat(scrubs().last().skippedReplicas()).isPositive();
         assertThat(cluster.refuses("scrub /other")).contains("no volume");
+    }
+
+    @Test
+    void aScrubFailsWhileAReplicaIsStale() throws IOException {
+        start(2);
+        writeAll("file");
+        cluster.stopDataServer(cluster.serverOf("file", 0, 0));
+        cluster.skip(Duration.ofSeconds(3));
+        writeAll("file");
+        assertThat(cluster.succeeds("where /data/file")).contains("stale");
+
+        assertThat(cluster.refuses("scrub --wait")).contains("could not check 1 replica;");
+    }
+
+    @Test
+    void aScrubFailsIfItCannotHealAFile() throws IOException {
+        start(2);
+        writeAll("file");
+        cluster.succeeds("scrub --wait");
+        corrupt("file", cluster.serverOf("file", 0, 0));
+        cluster.stopDataServer(cluster.serverOf("file", 0, 1));
+        cluster.skip(Duration.ofSeconds(3));
+
+        for (int round = 0; round < 2; round++) {
+            assertThat(cluster.refuses("scrub --wait")).contains("left 1 file with a damaged or missing replica");
+        }
     }
 
     @Test

@@ -297,10 +297,29 @@ public final class Cluster {
         return Command.expect(status, command.toArray());
     }
 
+    /** Runs {@code pnfsd recover} on the MDS's own directory. */
+    public void recoverInPlace() throws IOException, InterruptedException {
+        Command.run(
+                Project.LAUNCHER,
+                "recover",
+                mds.dir(),
+                "--dir",
+                mds.dir(),
+                "--zookeeper",
+                zookeeper.address(),
+                "--secret-file",
+                secret);
+    }
+
     /** Stores a file with the project's own client, which is far faster than a guest. */
     public DataFiles put(Path file, String path) throws IOException, InterruptedException {
         Command.run(Project.LAUNCHER, "cp", file, "nfs://" + mds.address() + path);
         return dataFiles(path);
+    }
+
+    /** Tries the same with a whole tree, and returns why it has failed. */
+    public String putFailure(Path tree, String path) throws IOException, InterruptedException {
+        return Command.expect(1, Project.LAUNCHER, "cp", "-r", tree, "nfs://" + mds.address() + path);
     }
 
     /** Reads a file the same way, and compares it with {@code expected}. */

@@ -132,6 +132,15 @@ public final class Node {
         process = null;
     }
 
+    /** Waits until it ends by itself, with the status that systemd restarts, and returns its last line. */
+    public String awaitFailure() throws IOException, InterruptedException {
+        assertThat(process).as("the running process of %s", name).isNotNull();
+        assertThat(process.waitFor(90, SECONDS)).as("%s ends by itself", name).isTrue();
+        assertThat(process.exitValue()).as("the exit status of %s", name).isOne();
+        process = null;
+        return log().lines().reduce("", (earlier, later) -> later);
+    }
+
     /** All that it has logged, over restarts. */
     public String log() throws IOException {
         return Command.text(log);

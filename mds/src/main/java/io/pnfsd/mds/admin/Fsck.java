@@ -2,6 +2,7 @@ package io.pnfsd.mds.admin;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.common.collect.Sets;
 import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.control.DataCalls;
@@ -31,6 +32,7 @@ import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeSet;
@@ -89,8 +91,8 @@ public record Fsck(Volumes volumes, Survey survey) {
                 look(volume, first.stream().map(Suspicion::file).distinct().toList());
         Set<String> silent = new TreeSet<>();
         Map<FileId, Map<Kind, Set<String>>> confirmed = new LinkedHashMap<>();
-        for (Suspicion suspicion : first) {
-            if (suspicion.certain() || second.contains(suspicion)) {
+        for (Suspicion suspicion : Sets.union(first, second)) {
+            if (counts(suspicion, first, second)) {
                 Set<String> servers = suspicion.kind() == null
                         ? silent
                         : confirmed
@@ -108,6 +110,16 @@ public record Fsck(Volumes volumes, Survey survey) {
                 files.isEmpty() ? 0 : files.get(files.size() - 1).number(),
                 problems,
                 List.copyOf(silent));
+    }
+
+    /** A copy that went unanswered in one look is cleared only by a second look that finds nothing wrong with it. */
+    private static boolean counts(Suspicion suspicion, Set<Suspicion> first, Set<Suspicion> second) {
+        if (suspicion.kind() == null) {
+            return second.stream()
+                    .anyMatch(again ->
+                            again.file().equals(suspicion.file()) && Objects.equals(again.copy(), suspicion.copy()));
+        }
+        return suspicion.certain() || (first.contains(suspicion) && second.contains(suspicion));
     }
 
     private Set<Suspicion> look(Volume volume, List<FileId> ids) {
@@ -143,7 +155,15 @@ public record Fsck(Volumes volumes, Survey survey) {
         if (copy.role() == Copy.Role.STALE) {
             return Optional.of(Kind.STALE);
         }
-        return copy.serves() && copy.health() != Copy.Health.SOUND ? Optional.of(Kind.DAMAGED) : Optional.empty();
+        // A DS knows of these before the inode does.
+        Finding.Trouble trouble = finding == null ? Finding.Trouble.NONE : finding.trouble();
+        if (trouble == Finding.Trouble.DAMAGED || (copy.serves() && copy.health() != Copy.Health.SOUND)) {
+            return Optional.of(Kind.DAMAGED);
+        }
+        return trouble == Finding.Trouble.MISSED_WRITE
+                        && storage.serving(copy.column()).size() > 1
+                ? Optional.of(Kind.STALE)
+                : Optional.empty();
     }
 
     private boolean isMissing(Storage storage, Copy copy, Finding finding) {

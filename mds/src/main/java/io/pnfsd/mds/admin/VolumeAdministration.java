@@ -7,6 +7,7 @@ import io.pnfsd.cluster.membership.AdminState;
 import io.pnfsd.cluster.membership.ClusterRegistry;
 import io.pnfsd.cluster.membership.MirrorLevel;
 import io.pnfsd.cluster.source.Origin;
+import io.pnfsd.cluster.store.DiskStore;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.mds.cache.CacheVolume;
 import io.pnfsd.mds.cache.Caches;
@@ -32,7 +33,8 @@ public record VolumeAdministration(
         Scrubber scrubber,
         Restores restores,
         Caches caches,
-        ClusterRegistry registry) {
+        ClusterRegistry registry,
+        DiskStore store) {
     public void addTo(ControlService service) {
         service.on(
                         AdminCalls.SET_MIRROR_LEVEL,
@@ -112,6 +114,11 @@ public record VolumeAdministration(
         return new AdminCalls.RepairStatus(repairs.copiedBytes(), pendingBytes, repairs.isRebalancing());
     }
 
+    /** Why the volume cannot be written, if it cannot. */
+    public Optional<String> problem(Volume volume) {
+        return store.isFull() ? Optional.of("the metadata server's disk is full") : pool.problem(volume);
+    }
+
     /** It reads the index entry of each degraded file. */
     public AdminCalls.VolumeStatus status(Volume volume) {
         Restores.Progress progress = restores.progress(volume);
@@ -124,7 +131,7 @@ public record VolumeAdministration(
                 volume.isCache() ? 0 : repairs.countDegraded(volume),
                 progress.restore() != null,
                 progress.absentBytes(),
-                exported ? pool.problem(volume).orElse(null) : null,
+                exported ? problem(volume).orElse(null) : null,
                 volume.number(),
                 exported,
                 progress.restore(),

@@ -114,9 +114,6 @@ public final class BackupFile {
     }
 
     private static ZipInputStream open(Path file) throws IOException {
-        if (Files.isDirectory(file)) {
-            throw new IOException(file + " is a directory; name a file that 'pnfsd backup' wrote");
-        }
         return new ZipInputStream(new BufferedInputStream(Files.newInputStream(file)));
     }
 

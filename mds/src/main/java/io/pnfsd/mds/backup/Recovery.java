@@ -1,8 +1,6 @@
 package io.pnfsd.mds.backup;
 
 import io.pnfsd.cluster.address.HostPort;
-import io.pnfsd.cluster.control.BackupCalls.Checkpoint;
-import io.pnfsd.cluster.identity.Durable;
 import io.pnfsd.cluster.identity.NodeDirectory;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.AdminState;
@@ -11,24 +9,23 @@ import io.pnfsd.mds.pool.StoredServer;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.nio.file.StandardCopyOption;
 import java.time.Clock;
 import java.time.Duration;
-import java.time.Instant;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.UUID;
 
 /**
- * Makes an MDS's directory from a backup. It can be run again after any failure, and no MDS starts from the directory
+ * Makes an MDS's directory from an old store. It can be run again after any failure, and no MDS starts from the new store
  * before it has ended.
  *
+ * @param source a backup or an MDS's directory, which may be {@code directory} itself
  * @param without the names or ids of DSs that are gone for good
  * @param patience how long to wait for ZooKeeper and the DSs
  */
 public record Recovery(
-        Path backup,
+        Path source,
         Path directory,
         List<HostPort> zooKeeper,
         Secret secret,
@@ -54,34 +51,32 @@ public record Recovery(
     }
 
     private static final long STORE_MEMORY_BYTES = 32 << 20;
-    private static final Duration CLOCK_SKEW = Duration.ofMinutes(1);
 
-    /** Returns when the backup was taken. */
-    public Instant run(Observer observer) throws IOException {
-        Checkpoint checkpoint = BackupFile.describe(backup);
-        Instant taken = Instant.ofEpochMilli(checkpoint.takenMillis());
-        if (clock.instant().plus(CLOCK_SKEW).isBefore(taken)) {
-            throw Leap.clockIsBehind();
-        }
-        try (NodeDirectory home = NodeDirectory.open(directory, NodeDirectory.Kind.MDS)) {
-            Path finished = home.path().resolve("store");
-            if (Files.exists(finished.resolve("CURRENT"))) {
+    /** What to do about an MDS's directory whose store is damaged. */
+    public static String advice(Path directory) {
+        return "run 'pnfsd recover " + directory + " --dir " + directory
+                + "' with --zookeeper and --secret-file, or recover a backup into a new directory";
+    }
+
+    /** Returns which names it has recovered, in words. */
+    public String run(Observer observer) throws IOException {
+        try (RecoverySource old = RecoverySource.open(source, directory, clock.instant());
+                NodeDirectory home = NodeDirectory.open(directory, NodeDirectory.Kind.MDS)) {
+            var places = new StorePlaces(home.path());
+            if (!old.inPlace() && Files.exists(places.store().resolve("CURRENT"))) {
                 throw new IOException(
                         home.path() + " holds a metadata server's store; give --dir a new, empty directory");
             }
             // An MDS makes no new store in a directory that belongs to a cluster.
-            home.join(checkpoint.cluster());
-            Path draft = home.path().resolve("recovering");
-            Checkpoints.deleteTree(draft);
-            BackupFile.unpack(backup, draft);
-            try (Store store = Store.open(draft, false, STORE_MEMORY_BYTES)) {
-                catchUp(store, checkpoint.cluster(), observer);
+            home.join(old.cluster());
+            Checkpoints.deleteTree(places.draft());
+            old.copyTo(places.draft(), observer::notice);
+            try (Store store = Store.open(places.draft(), false, STORE_MEMORY_BYTES)) {
+                catchUp(store, old.cluster(), observer);
             }
-            Checkpoints.deleteTree(finished); // An MDS that was started too soon has left its log there.
-            Files.move(draft, finished, StandardCopyOption.ATOMIC_MOVE);
-            Durable.syncDirectory(home.path());
+            places.install(observer::notice);
+            return old.names();
         }
-        return taken;
     }
 
     private void catchUp(Store store, UUID cluster, Observer observer) throws IOException {

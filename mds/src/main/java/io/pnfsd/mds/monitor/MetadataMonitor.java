@@ -59,6 +59,9 @@ public final class MetadataMonitor implements Monitored {
     }
 
     public void startChores(Lifetime lifetime, Lull lull) {
+        // Or an idle MDS would stay unhealthy after its disk has room again.
+        lifetime.own(
+                new Chore("probing the store", LEAST_REST, () -> parts.store().probe(false)));
         lifetime.own(new Chore("sampling the throughput", Throughput.SAMPLE_EVERY, this::sampleThroughput));
         lifetime.own(new Chore(
                 "counting for the metrics",
@@ -98,8 +101,8 @@ public final class MetadataMonitor implements Monitored {
         VolumeAdministration all = parts.volumes();
         return all.volumes().all().stream()
                 .filter(volume -> all.volumes().exported(volume.number()) != null)
-                .flatMap(volume ->
-                        all.pool().problem(volume).map(why -> volume.path() + " cannot be written: " + why).stream())
+                .flatMap(
+                        volume -> all.problem(volume).map(why -> volume.path() + " cannot be written: " + why).stream())
                 .findFirst();
     }
 

@@ -39,13 +39,15 @@ final class Checks {
         /** As it was when its check began. */
         final Copy copy;
 
+        final boolean mayHaveData;
         long next;
         ScrubTask.Verdict verdict = ScrubTask.Verdict.SOUND;
         boolean abandoned;
 
-        Check(FileId file, Copy copy) {
+        Check(FileId file, Copy copy, boolean mayHaveData) {
             this.file = file;
             this.copy = copy;
+            this.mayHaveData = mayHaveData;
         }
 
         boolean isOpen() {
@@ -66,8 +68,18 @@ final class Checks {
 
     Checks(DataPath data, List<Inode> files) {
         this.data = data;
-        files.forEach(inode ->
-                requireNonNull(inode.storage()).serving().forEach(copy -> checks.add(new Check(inode.id(), copy))));
+        for (Inode inode : files) {
+            Storage storage = requireNonNull(inode.storage());
+            for (Copy copy : storage.copies()) {
+                var check =
+                        new Check(inode.id(), copy, copy.sealed() || copy.seen().exists() || storage.hasIntent());
+                if (copy.serves()) {
+                    checks.add(check);
+                } else if (copy.role() == Copy.Role.STALE && copy.health() != Copy.Health.BROKEN) {
+                    skip(check);
+                }
+            }
+        }
     }
 
     boolean areDone() {
@@ -78,7 +90,7 @@ final class Checks {
         return readBytes.get();
     }
 
-    /** The copies with data whose DSs did not check them to the end. */
+    /** The copies with data that are stale, or whose DSs did not check them to the end. */
     long skipped() {
         return skipped;
     }
@@ -166,7 +178,7 @@ final class Checks {
 
     private void skip(Check check) {
         check.abandoned = true;
-        skipped += check.copy.sealed() || check.copy.seen().exists() ? 1 : 0;
+        skipped += check.mayHaveData ? 1 : 0;
     }
 
     /** Stores the verdicts, on which the repairs act. Returns the files in which something is wrong. */

@@ -17,6 +17,7 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.List;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -91,7 +92,14 @@ final class Portion {
             return checks.advance(pace);
         }
         if (harmed == null) {
-            harmed = checks.mark();
+            // A replica that was found broken before no longer serves, so no check has come to it.
+            harmed = Stream.concat(
+                            checks.mark().stream(),
+                            inodesOf(files).stream()
+                                    .filter(inode -> survey.conditionOf(inode).isHarmed(volume))
+                                    .map(Inode::id))
+                    .distinct()
+                    .toList();
         }
         if (ofHealed == null && healingIsOver(harmed)) {
             ofHealed = new Checks(

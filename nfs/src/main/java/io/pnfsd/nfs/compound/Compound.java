@@ -16,6 +16,7 @@ import io.pnfsd.nfs.wire.Bitmap;
 import io.pnfsd.nfs.wire.ChannelLimits;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.NoSpaceException;
 import io.pnfsd.nfs.wire.Op;
 import io.pnfsd.nfs.wire.ReadArguments;
 import io.pnfsd.nfs.wire.SessionId;
@@ -196,7 +197,7 @@ public final class Compound implements Caller {
             return Status.BADXDR.error();
         } catch (IOException | UncheckedIOException e) {
             LOG.error("{} failed: {}", op, e.getMessage());
-            return Status.IO.error();
+            return NoSpaceException.statusOf(e).error();
         } catch (RuntimeException | OutOfMemoryError e) {
             LOG.error("{} failed", op, e);
             return Status.SERVERFAULT.error();

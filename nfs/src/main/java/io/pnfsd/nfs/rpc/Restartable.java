@@ -1,6 +1,7 @@
 package io.pnfsd.nfs.rpc;
 
 import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.NoSpaceException;
 import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nfs.xdr.XdrException;
 import java.io.IOException;
@@ -78,7 +79,7 @@ public record Restartable(Call call, Executor workers, Work work) {
             return Status.BADXDR;
         } catch (IOException | UncheckedIOException e) {
             LOG.error("procedure {} failed: {}", call.procedure(), e.getMessage());
-            return Status.IO;
+            return NoSpaceException.statusOf(e);
         } catch (RuntimeException | OutOfMemoryError e) {
             LOG.error("procedure {} failed", call.procedure(), e);
             return Status.SERVERFAULT;

@@ -1,0 +1,76 @@
+package io.pnfsd.mds.backup;
+
+import static java.nio.file.StandardCopyOption.ATOMIC_MOVE;
+
+import com.google.common.io.MoreFiles;
+import io.pnfsd.cluster.identity.Durable;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.LinkOption;
+import java.nio.file.Path;
+import java.nio.file.attribute.UserPrincipal;
+import java.util.function.Consumer;
+
+/** Where the stores in an MDS's directory lie during a recovery. It never deletes one that has served. */
+record StorePlaces(Path home) {
+    Path store() {
+        return home.resolve("store");
+    }
+
+    Path draft() {
+        return home.resolve("recovering");
+    }
+
+    /** The old store has this name from just before the draft takes its place until just after. */
+    private Path replaced() {
+        return home.resolve("store.replaced");
+    }
+
+    /** The store that served last, also after a crash in {@link #install}. */
+    Path latest() {
+        return Files.notExists(store()) && Files.exists(replaced()) ? replaced() : store();
+    }
+
+    /** Makes the draft the store. */
+    void install(Consumer<String> notices) throws IOException {
+        if (Files.exists(store(), LinkOption.NOFOLLOW_LINKS)) {
+            keepReplaced(notices);
+            move(store(), replaced());
+        }
+        if (Files.exists(replaced())) {
+            giveDraftTo(Files.getOwner(replaced()));
+        }
+        move(draft(), store());
+        keepReplaced(notices);
+    }
+
+    /** Root may be recovering the directory of a server that runs as another user. */
+    private void giveDraftTo(UserPrincipal owner) throws IOException {
+        if (!Files.getOwner(draft()).equals(owner)) {
+            for (Path file : MoreFiles.listFiles(draft())) {
+                Files.setOwner(file, owner);
+            }
+            Files.setOwner(draft(), owner);
+        }
+    }
+
+    private void keepReplaced(Consumer<String> notices) throws IOException {
+        if (Files.exists(replaced(), LinkOption.NOFOLLOW_LINKS)) {
+            int number = 1;
+            while (Files.exists(kept(number), LinkOption.NOFOLLOW_LINKS)) {
+                number++;
+            }
+            move(replaced(), kept(number));
+            notices.accept("the old store is kept in " + kept(number) + "; remove it once all is well");
+        }
+    }
+
+    private Path kept(int number) {
+        return home.resolve("store.old." + number);
+    }
+
+    private void move(Path from, Path to) throws IOException {
+        Files.move(from, to, ATOMIC_MOVE);
+        Durable.syncDirectory(home);
+    }
+}
