@@ -15,9 +15,9 @@ import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.cluster.store.Store;
 import io.pnfsd.cluster.store.WatchedStore;
+import io.pnfsd.ds.check.ChecksumBuilder;
 import io.pnfsd.ds.check.Comparisons;
 import io.pnfsd.ds.check.ScrubTurn;
-import io.pnfsd.ds.check.Summer;
 import io.pnfsd.ds.disk.Disk;
 import io.pnfsd.ds.fetch.Connector;
 import io.pnfsd.ds.fetch.FillTurn;
@@ -29,6 +29,7 @@ import io.pnfsd.ds.files.DataFiles;
 import io.pnfsd.ds.files.Maintenance;
 import io.pnfsd.ds.files.Stocktaking;
 import io.pnfsd.ds.files.Tracing;
+import io.pnfsd.ds.files.Troubles;
 import io.pnfsd.ds.service.ClientRequest;
 import io.pnfsd.ds.service.Cluster;
 import io.pnfsd.ds.service.CopyTasks;
@@ -87,7 +88,7 @@ public final class DataNode implements AutoCloseable {
     private final Loader loader;
     private final Maintenance maintenance;
     private final DataFileStore served;
-    private final Summer summer;
+    private final ChecksumBuilder checksums;
     private final Tracing tracing;
     private volatile long writersFloor;
     private volatile DataCalls.Space space;
@@ -103,7 +104,7 @@ public final class DataNode implements AutoCloseable {
         space = capacity.measure();
         sources = new Sources(store, parts.connector(), parts.timing());
         peers = new Peers(store, parts.connector());
-        loader = new Loader(sources, peers, capacity, parts.storers(), parts.timing());
+        loader = new Loader(sources, peers, parts.cluster()::otherCopies, capacity, parts.storers(), parts.timing());
         maintenance = new Maintenance(files, parts.syncers());
         served = new DataFileStore(id, secret.derive(Catalog.KEY_PURPOSE), files, loader);
 
@@ -114,7 +115,7 @@ public final class DataNode implements AutoCloseable {
         on(DataCalls.OBEY, maintenance::obey);
         on(DataCalls.RANGE, new RangeTasks(signer, files, capacity, loader)::run);
         on(DataCalls.FILL, task -> new FillTurn(files, loader, parts.syncers(), task).run());
-        var comparisons = new Comparisons(files);
+        var comparisons = new Comparisons(files, loader);
         on(DataCalls.WRITTEN, comparisons::written);
         on(DataCalls.DIGEST, comparisons::digests);
         on(DataCalls.SCRUB, task -> new ScrubTurn(files, task).run());
@@ -123,7 +124,7 @@ public final class DataNode implements AutoCloseable {
         on(Trace.CALL, tracing::trace);
         on(CopyTask.CALL, new CopyTasks(signer, files, capacity, loader)::run);
         on(CacheCalls.ALLOW, allowance -> loader.allowances().renew(files, allowance));
-        summer = new Summer(files);
+        checksums = new ChecksumBuilder(files);
     }
 
     private <A, R> void on(ControlCall<A, R> call, Handler<A, R> handler) {
@@ -151,6 +152,10 @@ public final class DataNode implements AutoCloseable {
         return served;
     }
 
+    Troubles troubles() {
+        return files.troubles();
+    }
+
     WatchedStore store() {
         return store;
     }
@@ -160,9 +165,10 @@ public final class DataNode implements AutoCloseable {
                 new Background("ds-upkeep", Duration.ofSeconds(1), this::keepUp),
                 new Background("following backing stores", Duration.ofSeconds(1), sources::keepUp),
                 new Background("keeping fetched blocks", Duration.ofSeconds(5), files::saveFetched),
+                new Background("keeping checksums", Duration.ofSeconds(30), files::saveChecksums),
                 new Background("probing the disk", PROBE_EVERY, () -> store.probe(files.hadClientsWithin(PROBE_EVERY))),
                 new Background("freeing shared blocks", Duration.ofSeconds(1), files::sweep),
-                new Background("making checksums", Duration.ofSeconds(1), summer::step));
+                new Background("making checksums", Duration.ofSeconds(1), checksums::step));
     }
 
     private DataCalls.Pulse heartbeat(Briefing briefing) throws IOException {

@@ -7,6 +7,7 @@ import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.control.ControlCall;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.control.OtherCopies;
 import io.pnfsd.cluster.identity.NodeDirectory;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.DataServerInfo;
@@ -38,6 +39,7 @@ import io.pnfsd.nfs.rpc.Chore;
 import io.pnfsd.nfs.rpc.Network;
 import io.pnfsd.nfs.rpc.Workers;
 import io.pnfsd.nfs.session.ClientTable;
+import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.wire.Procedure3;
@@ -52,6 +54,7 @@ import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.UUID;
+import java.util.concurrent.CompletableFuture;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -72,7 +75,7 @@ public final class DataServer {
             long capacityBytes,
             Workers.Size workers) {}
 
-    private record Others(MetadataLink mds, StrayWrites strays) implements Cluster {
+    private record Others(UUID id, MetadataLink mds, StrayWrites strays) implements Cluster {
         @Override
         public long sizeOf(FileId file) {
             return mds.sizeOf(file);
@@ -81,6 +84,11 @@ public final class DataServer {
         @Override
         public void forward(DataHandle handle, long offset, ByteBuf data) {
             strays.forward(handle, offset, data);
+        }
+
+        @Override
+        public CompletableFuture<OtherCopies> otherCopies(DataFileId dataFile) {
+            return mds.send(OtherCopies.CALL, new OtherCopies.Question(id, dataFile));
         }
     }
 
@@ -156,7 +164,7 @@ public final class DataServer {
                 Timing.SYSTEM,
                 new SecureRandom(),
                 new NrvConnector(nrvLoops, settings.secret()),
-                new Others(mds, new StrayWrites(mds, network)),
+                new Others(id, mds, new StrayWrites(mds, network)),
                 storers,
                 syncers);
         DataNode node = last.own(new DataNode(id, settings.secret(), settings.capacityBytes(), parts));
@@ -170,7 +178,11 @@ public final class DataServer {
         var version4 = new OperationMeters(Nfs.VERSION);
         var version3 = new OperationMeters(Procedure3.VERSION);
         var monitor = new DataMonitor(
-                node.store(), clients, nrv, new ProtocolMetrics(List.of(version4, version3), nrvLoops.meters()));
+                node.store(),
+                node.troubles(),
+                clients,
+                nrv,
+                new ProtocolMetrics(List.of(version4, version3), nrvLoops.meters()));
         control.on(DataCalls.HEARTBEAT, (briefing, caller) -> {
             mds.heardOn(caller);
             monitor.heardHeartbeat(briefing.verbosity());

@@ -80,20 +80,20 @@ public final class DataCalls {
     /**
      * A DS's answer to a heartbeat.
      *
-     * @param faults data files that have failed a write, a read or a sync, or are missing or cut short, since the last answer
+     * @param faults those since the last answer
      */
-    public record Pulse(Space space, List<DataFileId> faults, Served served) {
+    public record Pulse(Space space, List<Fault> faults, Served served) {
         public Pulse with(Served latest) {
             return new Pulse(space, faults, latest);
         }
 
         void encode(XdrOut out) {
             space.encode(out);
-            served.encode(out.putList(faults, DataFileId::encode));
+            served.encode(out.putList(faults, Fault::encode));
         }
 
         static Pulse decode(XdrIn in) {
-            return new Pulse(Space.decode(in), in.getList(MAX_BATCH, DataFileId::decode), Served.decode(in));
+            return new Pulse(Space.decode(in), in.getList(MAX_BATCH, Fault::decode), Served.decode(in));
         }
     }
 

@@ -101,7 +101,7 @@ public final class BlockMap {
         use(own, Instant.EPOCH);
         Claim joined = renew(Claim.MIRRORS, own, new Supply.Mirrors(order.donors(), size));
         for (Claim other : claims) {
-            if (other.key == Claim.LOST) {
+            if (other.isLoss()) {
                 joined.inherit(other);
                 other.drop(other.absent.clone());
             } else if (!other.equals(joined)) {
@@ -149,39 +149,65 @@ public final class BlockMap {
 
     /** Makes the blocks of these bytes LOST. {@code lastWrite} is the time that the file has on disk. */
     public synchronized void lose(long offset, long count, Instant lastWrite) {
-        Column own = Objects.requireNonNullElse(column, Column.WHOLE);
-        long first = own.blockAt(offset);
-        long end = own.blockFrom(offset + count);
-        if (first >= end) {
-            return;
+        RoaringBitmap blocks = blocksOf(offset, count);
+        if (!blocks.isEmpty()) {
+            Claim lost = lossClaim(Claim.LOST, offset + count, lastWrite);
+            claims.stream().filter(claim -> !claim.equals(lost)).forEach(claim -> claim.drop(blocks));
+            lost.add(blocks);
         }
-        use(own, lastWrite);
-        claims.stream().filter(claim -> claim.key != Claim.LOST).forEach(claim -> claim.drop(first, end));
-        Claim lost = lostClaim();
-        long size = Math.max(offset + count, lost == null ? 0 : lost.supply().size());
-        (lost == null || lost.finished ? renew(Claim.LOST, own, new Supply.Lost(size)) : lost.lostUpTo(size))
-                .add(first, end);
     }
 
-    /** What the disk has in these bytes is right after all. */
-    public synchronized void regain(long offset, long count) {
-        Claim lost = lostClaim();
-        if (lost != null && hasLost(offset, count)) {
-            lost.drop(lost.column().blockAt(offset), lost.column().blockFrom(offset + count));
+    /** Makes DAMAGED those blocks of these bytes that are not ABSENT, and returns how many they are. */
+    public synchronized long damage(long offset, long count, Instant lastWrite) {
+        RoaringBitmap blocks = blocksOf(offset, count);
+        claims.forEach(claim -> blocks.andNot(claim.absent));
+        if (!blocks.isEmpty()) {
+            lossClaim(Claim.DAMAGED, offset + count, lastWrite).add(blocks);
+        }
+        return blocks.getLongCardinality();
+    }
+
+    private RoaringBitmap blocksOf(long offset, long count) {
+        Column own = Objects.requireNonNullElse(column, Column.WHOLE);
+        return RoaringBitmap.bitmapOfRange(own.blockAt(offset), own.blockFrom(offset + count));
+    }
+
+    private Claim lossClaim(long key, long end, Instant lastWrite) {
+        Column own = Objects.requireNonNullElse(column, Column.WHOLE);
+        use(own, lastWrite);
+        Claim known = Few.first(claims, claim -> claim.key == key).orElse(null);
+        long size = Math.max(end, known == null ? 0 : known.supply().size());
+        return known == null || known.finished ? renew(key, own, new Supply.Lost(size)) : known.lostUpTo(size);
+    }
+
+    /** The disk has a DAMAGED block right again. Returns false if it was not DAMAGED any more. */
+    public synchronized boolean regain(long offset) {
+        Claim damage = Few.first(claims, claim -> claim.isDamage() && has(claim, offset, 1))
+                .orElse(null);
+        if (damage != null) {
+            damage.drop(blocksOf(offset, 1));
             version++;
         }
+        return damage != null;
     }
 
+    /** Whether any of these bytes is LOST or DAMAGED. */
     public synchronized boolean hasLost(long offset, long count) {
-        Claim lost = lostClaim();
-        return lost != null
-                && count > 0
-                && lost.nextAbsent(lost.column().blockAt(offset))
-                        < lost.column().blockFrom(offset + count);
+        return Few.any(claims, claim -> claim.isLoss() && has(claim, offset, count));
     }
 
-    private @Nullable Claim lostClaim() {
-        return Few.first(claims, claim -> claim.key == Claim.LOST).orElse(null);
+    private static boolean has(Claim claim, long offset, long count) {
+        return count > 0
+                && claim.nextAbsent(claim.column().blockAt(offset))
+                        < claim.column().blockFrom(offset + count);
+    }
+
+    /** The DAMAGED blocks among these bytes. */
+    public synchronized List<Run> damagedRuns(long offset, long count) {
+        return Few.first(claims, Claim::isDamage)
+                .map(claim -> runsOf(
+                        claim, claim.column().blockAt(offset), claim.column().blockFrom(offset + count)))
+                .orElse(List.of());
     }
 
     /** Nothing at or past {@code size} will ever be fetched, even if the file grows again. */
@@ -348,7 +374,7 @@ public final class BlockMap {
             return Map.of();
         }
         return claims.stream()
-                .filter(claim -> claim.key != Claim.LOST)
+                .filter(claim -> !claim.isLoss())
                 .filter(claim -> !(claim.supply() instanceof Supply.Backing backing
                         && backing.origin().isCached()))
                 .collect(Collectors.toMap(

@@ -7,10 +7,13 @@ import org.roaringbitmap.RoaringBitmap;
 
 /** The blocks of a data file whose value is in one {@link Supply}. Its {@link BlockMap}'s lock guards its state. */
 public final class Claim {
-    /** A file has one claim of its donors at most, and one of what it has lost. The others go by the epochs of their orders. */
+    /** A file has at most one claim of each of these three kinds. The others go by the epochs of their orders. */
     static final long MIRRORS = -1;
 
     static final long LOST = -2;
+
+    /** Lost blocks whose checksums still tell what they should be, so that any copy can be tried for them. */
+    static final long DAMAGED = -3;
 
     /** A fetch of this many blocks costs no more than asking for the holes among them. */
     private static final int NOT_WORTH_A_SURVEY = 16;
@@ -52,6 +55,15 @@ public final class Claim {
 
     public Column column() {
         return column;
+    }
+
+    /** See {@link #DAMAGED}. */
+    public boolean isDamage() {
+        return key == DAMAGED;
+    }
+
+    boolean isLoss() {
+        return supply instanceof Supply.Lost;
     }
 
     public boolean isStored() {

@@ -62,7 +62,7 @@ public sealed interface Supply {
         }
     }
 
-    /** Nowhere that is known: the blocks are damaged. */
+    /** Nowhere that is known. */
     record Lost(long size) implements Supply {
         @Override
         public Lost cutTo(long newSize) {

@@ -9,23 +9,22 @@ import io.pnfsd.cluster.control.Extent;
 import io.pnfsd.cluster.control.Probe;
 import io.pnfsd.ds.blocks.BlockMap;
 import io.pnfsd.ds.blocks.Supply;
+import io.pnfsd.ds.fetch.Loader;
 import io.pnfsd.ds.files.Body;
 import io.pnfsd.ds.files.DataFile;
 import io.pnfsd.ds.files.DataFiles;
 import io.pnfsd.ds.files.Intake;
 import io.pnfsd.ds.regions.Regions;
-import io.pnfsd.ds.regions.Sums;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
-import java.util.BitSet;
 import java.util.List;
 import org.slf4j.LoggerFactory;
 
 /** What the MDS asks to find out where mirrors differ. A data file that is missing or cut short gives no answer. */
-public record Comparisons(DataFiles files) {
+public record Comparisons(DataFiles files, Loader loader) {
 
     private static final Digest OF_HOLE = finish(Hashing.sha256().newHasher());
 
@@ -59,12 +58,16 @@ public record Comparisons(DataFiles files) {
         }
 
         try (DataFile file = use(probe)) {
-            BitSet failing = new Checksums(file).failing(Regions.at(probe.from()));
-            int pieces = Digest.BYTES / Sums.PIECE_BYTES;
+            file.body().damage().upgradeChecksums(probe.from(), Regions.BYTES);
             List<Digest> digests = new ArrayList<>();
-            for (int i = 0; i < Digest.PER_REGION; i++) {
-                boolean sound = failing.get(i * pieces, (i + 1) * pieces).isEmpty();
-                digests.add(sound ? digest(file.body(), probe.from() + (long) i * Digest.BYTES) : Digest.UNKNOWN);
+            for (long at = probe.from(); at < probe.from() + Regions.BYTES; at += Digest.BYTES) {
+                Digest digest = digest(file.body(), at);
+                // The replica that it is compared with may be about to give up the last good copy.
+                if (digest.equals(Digest.UNKNOWN) && file.body().blocks().hasLost(at, Digest.BYTES)) {
+                    loader.heal(file, at, Digest.BYTES);
+                    digest = digest(file.body(), at);
+                }
+                digests.add(digest);
             }
             return digests;
         }
@@ -89,10 +92,10 @@ public record Comparisons(DataFiles files) {
                 } else if (supply != null) {
                     return Digest.UNKNOWN;
                 } else {
-                    long stop =
-                            Longs.min(end, at + Sums.PIECE_BYTES, blocks.nextAbsent(at), body.seekOnDisk(at, false));
+                    long stop = Longs.min(
+                            end, at + Verification.CHUNK_BYTES, blocks.nextAbsent(at), body.seekOnDisk(at, false));
                     int count = (int) Math.max(1, Blocks.covering(stop - at)) * Blocks.BYTES;
-                    ByteBuf scratch = Checksums.scratch();
+                    ByteBuf scratch = Verification.scratch();
                     body.read(at, count, scratch);
                     hashBlocks(hasher, at - offset, scratch);
                     at += count;

@@ -64,24 +64,17 @@ public final class ScrubTurn {
         }
         Body body = file.body();
         body.verifyWhole();
-        int region = next(body, Regions.at(target.from()));
+        int region = body.nextFilledRegion(Regions.at(target.from()));
         for (boolean first = true; region < Regions.END && (first || mayGoOn()); first = false) {
             long start = files.timing().nanos();
-            var checksums = new Checksums(file);
-            checksums.scrub(region);
-            readBytes += checksums.readBytes();
+            readBytes += Verification.scrub(body, region);
             if (files.clientsAreActive()) {
                 files.yieldToClients(Urgency.PROTECTING, start, deadlineNanos);
             }
-            region = next(body, region + 1);
+            region = body.nextFilledRegion(region + 1);
         }
         return new ScrubTask.Outcome(
                 body.blocks().hasLost(0, Nfs.MAX_FILE_BYTES) ? ScrubTask.Verdict.DAMAGED : ScrubTask.Verdict.SOUND,
                 region < Regions.END ? Regions.start(region) : ScrubTask.END);
-    }
-
-    /** A hole is passed over unless a checksum speaks of it. */
-    private static int next(Body body, int region) throws IOException {
-        return Math.min(body.nextFilledRegion(region), body.regions().nextSummed(region));
     }
 }

@@ -1,8 +1,6 @@
 package io.pnfsd.ds.disk;
 
 import io.netty.buffer.ByteBuf;
-import io.netty.channel.DefaultFileRegion;
-import io.netty.channel.FileRegion;
 import io.pnfsd.nfs.rpc.Blocking;
 import java.io.IOException;
 import java.io.RandomAccessFile;
@@ -119,19 +117,6 @@ final class LocalFile implements SparseFile {
     @Override
     public boolean seemsCached(long offset, int count) {
         return Linux.isCached(descriptor, offset + count - 1) && Linux.isCached(descriptor, offset);
-    }
-
-    @Override
-    public @Nullable FileRegion cachedRegion(long offset, int count, Runnable done) {
-        if (!seemsCached(offset, count)) {
-            return null;
-        }
-        return new DefaultFileRegion(channel, offset, count) {
-            @Override
-            protected void deallocate() {
-                done.run();
-            }
-        };
     }
 
     @Override

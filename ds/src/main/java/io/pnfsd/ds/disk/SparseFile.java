@@ -1,11 +1,9 @@
 package io.pnfsd.ds.disk;
 
 import io.netty.buffer.ByteBuf;
-import io.netty.channel.FileRegion;
 import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
 import java.time.Instant;
-import org.jspecify.annotations.Nullable;
 
 /** An open file on a {@link Disk}. It knows bytes and syncs, and nothing of who may use them. */
 public interface SparseFile extends AutoCloseable {
@@ -37,11 +35,6 @@ public interface SparseFile extends AutoCloseable {
 
     default boolean seemsCached(long offset, int count) {
         return false;
-    }
-
-    /** A range for {@code sendfile}, if it seems cached. The file must stay open and no shorter until {@code done} runs. */
-    default @Nullable FileRegion cachedRegion(long offset, int count, Runnable done) {
-        return null;
     }
 
     /** Borrows {@code data}. */

@@ -77,6 +77,13 @@ record DonorCalls(Peers peers) {
                 : ask(donors, attempt -> attempt.read(offset, blocks));
     }
 
+    /** Asks one replica, and waits no longer than its turn. */
+    CompletableFuture<ByteBuf> readBriefly(Donors.Donor donor, long offset, int blocks) {
+        return peers.call(donor.server(), store -> new Attempt(store, donor, true).read(offset, blocks))
+                .exceptionallyCompose(
+                        failure -> CompletableFuture.failedFuture(new NoDonor(List.of(SourceLink.causeOf(failure)))));
+    }
+
     CompletableFuture<Gaps> gaps(List<Donors.Donor> donors, long fromBlock) {
         return ask(donors, attempt -> attempt.gaps(fromBlock));
     }

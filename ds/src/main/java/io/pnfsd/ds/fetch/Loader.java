@@ -5,6 +5,7 @@ import static com.google.common.base.Preconditions.checkState;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.netty.buffer.ByteBuf;
 import io.pnfsd.cluster.control.Donors;
+import io.pnfsd.cluster.control.OtherCopies;
 import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.cluster.source.Origin;
 import io.pnfsd.cluster.source.Patience;
@@ -17,8 +18,8 @@ import io.pnfsd.ds.blocks.Run;
 import io.pnfsd.ds.blocks.Supply;
 import io.pnfsd.ds.files.Capacity;
 import io.pnfsd.ds.files.DataFile;
-import io.pnfsd.ds.regions.Sums;
 import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nrv.store.Blocks;
 import io.pnfsd.nrv.store.NrvException;
@@ -32,6 +33,8 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.Executor;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Function;
+import java.util.stream.Stream;
 
 /** Turns ABSENT blocks into present ones. A request that has to wait for that is {@link Blocking.Suspended}. */
 public final class Loader {
@@ -44,22 +47,28 @@ public final class Loader {
     /** For how long clients wait while no donor answers. */
     private static final Duration DONOR_TIMEOUT = Duration.ofMinutes(10);
 
-    private static final int PIECE_BLOCKS = Sums.PIECE_BYTES / Blocks.BYTES;
-
     private final Sources sources;
     private final DonorCalls donors;
     private final Survey survey;
+    private final Healer healer;
     private final Allowances allowances;
     private final Timing timing;
     private final Capacity capacity;
     private final Executor storers;
     private final AtomicInteger inFlight = new AtomicInteger();
 
-    /** {@code storers} write what has come to the disk. */
-    public Loader(Sources sources, Peers peers, Capacity capacity, Executor storers, Timing timing) {
+    /** {@code finder} asks the MDS. {@code storers} write what has come to the disk. */
+    public Loader(
+            Sources sources,
+            Peers peers,
+            Function<DataFileId, CompletableFuture<OtherCopies>> finder,
+            Capacity capacity,
+            Executor storers,
+            Timing timing) {
         this.timing = timing;
         donors = new DonorCalls(peers);
         survey = new Survey(sources, donors);
+        healer = new Healer(finder, donors, sources, storers);
         this.sources = sources;
         this.capacity = capacity;
         this.storers = storers;
@@ -92,7 +101,7 @@ public final class Loader {
             long stop = end + Math.min(ahead, room);
             loadBlocks(file, end, stop + Math.floorMod(-stop, Blocks.MAX_PER_CALL));
         }
-        suspendFor(file, needed);
+        suspendFor(hold(file, needed, first, end));
     }
 
     /** Returns once these bytes can be overwritten. Only a block that they cover in part has to be fetched. */
@@ -100,20 +109,46 @@ public final class Loader {
         BlockMap blocks = file.body().blocks();
         Column column = blocks.column();
         if (column != null) {
-            suspendFor(
-                    file,
-                    blocks.absentEdges(offset, count).stream()
-                            .map(column::blockAt)
-                            .flatMap(block -> loadBlocks(file, block, block + 1).stream())
-                            .toList());
+            suspendFor(blocks.absentEdges(offset, count).stream()
+                    .map(column::blockAt)
+                    .flatMap(block -> hold(file, loadBlocks(file, block, block + 1), block, block + 1)));
         }
     }
 
-    private void suspendFor(DataFile file, List<Fetches.Fetch> fetches) {
-        if (!fetches.isEmpty()) {
-            throw new Blocking.Suspended(CompletableFuture.allOf(
-                    fetches.stream().map(fetch -> hold(file, fetch)).toArray(CompletableFuture<?>[]::new)));
+    /** Tries to heal what is DAMAGED of these bytes, and waits for that. */
+    public void heal(DataFile file, long offset, long count) throws IOException {
+        for (Run run : file.body().blocks().damagedRuns(offset, count)) {
+            for (Fetches.Fetch fetch : loadBlocks(file, run.first(), run.end())) {
+                if (fetch.run().claim().isDamage()) {
+                    Blocking.join(fetch.done());
+                }
+            }
         }
+    }
+
+    private static void suspendFor(Stream<CompletableFuture<Boolean>> holds) {
+        CompletableFuture<?>[] all = holds.toArray(CompletableFuture<?>[]::new);
+        if (all.length > 0) {
+            throw new Blocking.Suspended(CompletableFuture.allOf(all));
+        }
+    }
+
+    /** For a request that needs the blocks from {@code first} to before {@code end}. */
+    private Stream<CompletableFuture<Boolean>> hold(DataFile file, List<Fetches.Fetch> fetches, long first, long end) {
+        return fetches.stream().map(fetch -> {
+            Run run = fetch.run();
+            return !run.claim().isDamage()
+                    ? hold(file, fetch)
+                    : fetch.done().thenApply(tried -> {
+                        if (!file.body()
+                                .blocks()
+                                .runsOf(run.claim(), Math.max(first, run.first()), Math.min(end, run.end()))
+                                .isEmpty()) {
+                            throw Status.IO.error();
+                        }
+                        return true;
+                    });
+        });
     }
 
     private CompletableFuture<Boolean> hold(DataFile file, Fetches.Fetch fetch) {
@@ -209,7 +244,9 @@ public final class Loader {
                             ? salvage(file, run, e)
                             : CompletableFuture.failedFuture(failure));
         }
-        return CompletableFuture.failedFuture(new IOException("the blocks are damaged"));
+        return run.claim().isDamage()
+                ? healer.heal(file, run)
+                : CompletableFuture.failedFuture(new IOException("the blocks are lost"));
     }
 
     /** No space is reserved for a cache. */
@@ -219,7 +256,7 @@ public final class Loader {
                 .thenApplyAsync(answer -> store(file, run, answer.data(), need), storers);
     }
 
-    /** Narrows damage down to pieces, and then to blocks, as a client may have overwritten part of a damaged piece. */
+    /** Narrows damage down to blocks, in two steps. */
     private CompletableFuture<Integer> salvage(DataFile file, Run run, NoDonor failure) {
         if (failure.why == NoDonor.Why.DAMAGED && run.blocks() == 1) {
             return CompletableFuture.supplyAsync(() -> lose(file, run), storers);
@@ -228,7 +265,7 @@ public final class Loader {
         if (!narrows || run.blocks() == 1) {
             return CompletableFuture.failedFuture(failure);
         }
-        int step = run.blocks() > PIECE_BLOCKS ? PIECE_BLOCKS : 1;
+        int step = run.blocks() > CLUSTER_BLOCKS ? CLUSTER_BLOCKS : 1;
         CompletableFuture<Integer> all = CompletableFuture.completedFuture(0);
         for (long first = run.first(), end; first < run.end(); first = end) {
             end = Math.min(run.end(), first - first % step + step);

@@ -1,12 +1,15 @@
 package io.pnfsd.ds.files;
 
 import com.google.common.primitives.Longs;
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.netty.buffer.ByteBuf;
 import io.pnfsd.cluster.control.Order;
 import io.pnfsd.ds.blocks.BlockMap;
 import io.pnfsd.ds.blocks.Claim;
 import io.pnfsd.ds.blocks.Run;
-import io.pnfsd.ds.disk.SparseFile;
+import io.pnfsd.ds.checksum.DamageException;
+import io.pnfsd.ds.checksum.VerifiedFile;
+import io.pnfsd.ds.regions.PieceChecksums;
 import io.pnfsd.ds.regions.Regions;
 import io.pnfsd.ds.shared.LayeredFile;
 import io.pnfsd.ds.shared.Shares;
@@ -42,16 +45,19 @@ public final class Body {
     /** Keeps syncs of a file with a map in order, with each other and with truncations. Taken before {@link #storing}. */
     private final Object syncing = new Object();
 
-    private volatile @Nullable SparseFile file;
+    /** Held while a region gives up the checksums of format 1. Taken before {@link #storing}. */
+    final Object upgrading = new Object();
+
+    private volatile @Nullable VerifiedFile file;
     private volatile long leastLength;
 
     /** Found changed behind the DS's back, and maybe still in use. */
-    private final List<SparseFile> abandoned = new CopyOnWriteArrayList<>();
+    private final List<VerifiedFile> abandoned = new CopyOnWriteArrayList<>();
 
     /** Each lets go of a former own file, which is now a layer. */
     private final List<Runnable> frozen = new CopyOnWriteArrayList<>();
 
-    private boolean deleted;
+    private volatile boolean deleted;
 
     /** From a freeze until the twin is stored, no fetch may land. */
     private volatile boolean forking;
@@ -63,12 +69,13 @@ public final class Body {
         this.around = around;
         shares = around.ledger().shares().load(id);
         if (shares.outline() == null) {
-            file = withShares(around.disk().open(name(), leastLength > 0));
+            file = withShares(around.verified().open(name(), leastLength > 0));
         } else {
-            around.disk().delete(name()); // If a crash has left one, nothing in it was stable.
+            around.verified().delete(name()); // If a crash has left one, nothing in it was stable.
             file = layered(null);
         }
         regions = new Regions(around.ledger().store(), id, around.boot(), length());
+        queueUnchecked();
     }
 
     /** The twin of a body that is frozen. */
@@ -86,16 +93,20 @@ public final class Body {
         file = shares.outline() == null ? null : layered(null);
     }
 
-    private LayeredFile layered(@Nullable SparseFile own) {
-        return new LayeredFile(id, own, shares, around.layers(), around.disk());
+    private LayeredFile layered(@Nullable VerifiedFile own) {
+        return new LayeredFile(id, own, shares, around.layers(), around.verified());
     }
 
-    private @Nullable SparseFile withShares(@Nullable SparseFile own) {
+    private @Nullable VerifiedFile withShares(@Nullable VerifiedFile own) {
         return own != null && shares.isInUse() ? layered(own) : own;
     }
 
     public Intake intake() {
-        return new Intake(this, blocks, regions);
+        return new Intake(this, blocks);
+    }
+
+    public Damage damage() {
+        return new Damage(this, id, around.troubles());
     }
 
     public Regions regions() {
@@ -116,7 +127,7 @@ public final class Body {
     }
 
     public long length() {
-        SparseFile current = file;
+        VerifiedFile current = file;
         return current == null ? 0 : current.length();
     }
 
@@ -127,7 +138,7 @@ public final class Body {
 
     /** With the blocks that it shares. */
     public long usedBytes() throws IOException {
-        SparseFile current = file;
+        VerifiedFile current = file;
         return current == null ? 0 : current.usedBytes();
     }
 
@@ -138,7 +149,7 @@ public final class Body {
 
     /** Null until the first byte is stored. */
     @Nullable
-    SparseFile disk() {
+    VerifiedFile disk() {
         return file;
     }
 
@@ -148,7 +159,7 @@ public final class Body {
 
     /** The time of the last write by a client, as far as it outlives a restart. */
     Instant written() throws IOException {
-        SparseFile current = file;
+        VerifiedFile current = file;
         return blocks.isInUse() ? blocks.written() : current == null ? Instant.EPOCH : current.modified();
     }
 
@@ -180,10 +191,10 @@ public final class Body {
     void verifyLayers() throws IOException {
         for (Map.Entry<String, Long> layer : shares.layers().entrySet()) {
             long length = around.disk().lengthOf(layer.getKey());
-            if (length < layer.getValue() && intake().loseEnd(layer.getKey(), length)) {
+            if (length < layer.getValue() && damage().loseEnd(layer.getKey(), length)) {
                 LoggerFactory.getLogger(Body.class)
                         .error("{} has blocks in {}, which is missing or has lost its end", name(), layer.getKey());
-                around.troubles().fault(id);
+                around.troubles().damageChanged(id);
             }
         }
     }
@@ -191,44 +202,54 @@ public final class Body {
     /** Opens the file anew if it has been removed or cut behind the DS's back. */
     void refresh() throws IOException {
         synchronized (storing) {
-            SparseFile current = file;
+            VerifiedFile current = file;
             if (current != null && !deleted && !current.isIntact()) {
                 leastLength = Math.max(leastLength, current.length());
-                file = withShares(around.disk().open(name(), false));
+                file = withShares(around.verified().open(name(), false));
                 abandoned.add(current);
             }
         }
     }
 
-    private IOException failed(IOException failure) {
+    /** Damage concerns its blocks alone. Any other failure is a fault of the whole file. */
+    private IOException failed(IOException failure) throws IOException {
+        if (failure instanceof DamageException found) {
+            damage().note(found);
+            return failure;
+        }
         return around.troubles().failed(id, failure);
+    }
+
+    boolean isDeleted() {
+        return deleted;
     }
 
     /** How much disk space a write of these bytes would take. */
     public long lackingBytes(long offset, long count) throws IOException {
         long start = offset - offset % Blocks.BYTES;
         long bytes = Blocks.covering(offset + count) * Blocks.BYTES - start;
-        SparseFile current = file;
+        VerifiedFile current = file;
         return count == 0 ? 0 : bytes - (current == null ? 0 : current.heldBytes(start, bytes));
     }
 
     /** Appends {@code count} bytes to a direct buffer, with zeros for what lies past the end. None may be ABSENT. */
     public void read(long offset, int count, ByteBuf into) throws IOException {
+        damage().upgradeChecksums(offset, count);
         requirePresent(offset, count);
         readStored(offset, count, into);
     }
 
     /** Like {@link #read}, whatever the map says. */
     public void readStored(long offset, int count, ByteBuf into) throws IOException {
-        SparseFile current = file;
+        VerifiedFile current = file;
         int stored = current == null ? 0 : (int) Longs.constrainToRange(current.length() - offset, 0, count);
         if (current != null && stored > 0) {
             try {
                 current.read(offset, stored, into);
             } catch (IOException e) {
-                // A scrub or a donor's reader is not fenced, so a truncation may have overtaken it.
+                // A scrub or a donor's reader is not fenced, so a deletion may have overtaken it.
                 synchronized (storing) {
-                    throw length() < offset + stored || deleted ? e : failed(e);
+                    throw deleted ? e : failed(e);
                 }
             }
         }
@@ -258,9 +279,22 @@ public final class Body {
         }
     }
 
+    /** A hole in which a checksum knows of data counts as data, so that somebody reads it and finds the damage. */
     public long seekOnDisk(long offset, boolean forData) throws IOException {
-        SparseFile current = file;
-        return current != null ? current.seek(offset, forData) : forData ? Long.MAX_VALUE : offset;
+        VerifiedFile current = file;
+        if (current == null) {
+            return forData ? Long.MAX_VALUE : offset;
+        }
+        long found = current.seek(offset, forData);
+        if (forData) {
+            return Math.min(found, damage().nextInPieces(offset, Math.min(found, current.length())));
+        }
+        while (found < current.length() && damage().nextInPieces(found, found + 1) == found) {
+            found = current.seek(
+                    Math.min(current.length(), found - found % PieceChecksums.PIECE_BYTES + PieceChecksums.PIECE_BYTES),
+                    false);
+        }
+        return found;
     }
 
     /** The first region from this one on that has, or after a crash may have, more than a hole; else {@link Regions#END}. */
@@ -317,8 +351,8 @@ public final class Body {
         }
     }
 
-    private SparseFile createIfNeeded() throws IOException {
-        SparseFile current = file;
+    private VerifiedFile createIfNeeded() throws IOException {
+        VerifiedFile current = file;
         if (current != null) {
             return current;
         }
@@ -326,7 +360,7 @@ public final class Body {
             current = file;
             if (current == null) {
                 checkWhole();
-                SparseFile made = around.disk().create(name());
+                VerifiedFile made = around.verified().create(name());
                 current = shares.isInUse() ? layered(made) : made;
                 file = current;
             }
@@ -336,7 +370,7 @@ public final class Body {
 
     /** Makes every finished change durable on disk. The map and the shares are durable only after {@link Ledger#save}. */
     public void sync() throws IOException {
-        SparseFile current = file;
+        VerifiedFile current = file;
         if (isMapped()) {
             syncAndKeepLength();
         } else if (current != null) {
@@ -346,7 +380,7 @@ public final class Body {
 
     /** Whether a sync is known to have no need of the disk. */
     boolean isSynced() {
-        SparseFile current = file;
+        VerifiedFile current = file;
         return current == null || current.isSynced();
     }
 
@@ -356,7 +390,7 @@ public final class Body {
         synchronized (syncing) {
             BlockMap.Mark mark;
             Shares.Mark sharesMark;
-            SparseFile current;
+            VerifiedFile current;
             long length;
             synchronized (storing) {
                 mark = blocks.mark();
@@ -373,13 +407,43 @@ public final class Body {
             shares.synced(sharesMark);
             leastLength = Math.max(leastLength, length);
             blocks.synced(mark);
-            if (!mark.emptied().isEmpty()) {
-                regions.enqueue();
-            }
         }
     }
 
-    private void sync(SparseFile current) throws IOException {
+    /** See {@link VerifiedFile#checkpoint}. It also raises {@link #leastLength}, for which it returns true. */
+    @CanIgnoreReturnValue
+    boolean checkpoint(boolean staysBusy) throws IOException {
+        synchronized (syncing) {
+            VerifiedFile current = file;
+            try {
+                if (current == null || deleted || !current.checkpoint(this::syncFailed, staysBusy)) {
+                    return false;
+                }
+            } catch (IOException e) {
+                throw failed(e);
+            } finally {
+                queueUnchecked();
+            }
+            syncAndKeepLength();
+            return true;
+        }
+    }
+
+    /** Like {@link #syncAndKeepLength}, and leaves no checksum in doubt. */
+    private void settle() throws IOException {
+        if (!checkpoint(false)) {
+            syncAndKeepLength();
+        }
+    }
+
+    private void queueUnchecked() {
+        VerifiedFile current = file;
+        if (current != null) {
+            regions.want(current.takeUnchecked());
+        }
+    }
+
+    private void sync(VerifiedFile current) throws IOException {
         try {
             current.sync(this::syncFailed);
         } catch (IOException e) {
@@ -395,7 +459,7 @@ public final class Body {
             around.troubles().failedSync(id, regions.newestEpoch());
             around.verifier().change();
             // Linux calls the pages clean that it has failed to write. Nothing may read what the disk lacks.
-            SparseFile current = file;
+            VerifiedFile current = file;
             if (current instanceof LayeredFile layered) {
                 layered.dropOwnFromCache(0, Nfs.MAX_FILE_BYTES);
             } else if (current != null) {
@@ -406,7 +470,7 @@ public final class Body {
 
     /** Syncs, and closes the write log. The writers below that epoch must have been shut out. */
     void seal(long belowEpoch) throws IOException {
-        syncAndKeepLength();
+        settle();
         regions.close(belowEpoch, tail(), length(), false);
     }
 
@@ -441,16 +505,16 @@ public final class Body {
             syncAndKeepLength();
             synchronized (storing) {
                 RoaringBitmap tail = tail();
+                Claim claim;
                 synchronized (regions) {
                     regions.close(order.epoch(), tail, length(), true);
-                    Claim claim = blocks.join(order);
+                    claim = blocks.join(order);
                     if (claim != null) {
                         regions.claim(regionsOf(claim), blocks.endOf(claim));
-                        if (!isWhole() && blocks.hasAll(claim, length(), leastLength)) {
-                            shares.cutTo(length());
-                            leastLength = length(); // All that it has lost is to come again.
-                        }
                     }
+                }
+                if (claim != null && !isWhole() && blocks.hasAll(claim, length(), leastLength)) {
+                    cutBytesTo(length()); // All that it has lost is to come again.
                 }
             }
         }
@@ -463,9 +527,9 @@ public final class Body {
                 forking = true;
             }
             refresh();
-            syncAndKeepLength();
+            settle();
             synchronized (storing) {
-                SparseFile current = file;
+                VerifiedFile current = file;
                 if (current != null) {
                     LayeredFile layered = current instanceof LayeredFile already ? already : layered(current);
                     int next = around.ledger().shares().freeGeneration(id, shares.generation() + 1);
@@ -514,14 +578,20 @@ public final class Body {
         synchronized (syncing) {
             synchronized (storing) {
                 blocks.cutTo(size);
-                leastLength = Math.min(leastLength, size);
-                if (file != null) {
-                    apply(disk -> disk.cutTo(size));
-                } else {
-                    shares.cutTo(size);
-                }
+                cutBytesTo(size);
             }
-            sync();
+            if (!checkpoint(false)) {
+                sync();
+            }
+        }
+    }
+
+    private void cutBytesTo(long size) throws IOException {
+        leastLength = Math.min(leastLength, size);
+        if (file != null) {
+            apply(disk -> disk.cutTo(size));
+        } else {
+            shares.cutTo(size);
         }
     }
 
@@ -532,14 +602,14 @@ public final class Body {
                 regions.delete();
                 blocks.clear();
                 shares.delete();
-                around.disk().delete(name());
+                around.verified().delete(name());
             }
         }
     }
 
     /** Has the disk start on what a fetch has just stored, so that the next sync finds little left to do. */
     public void startWriteBack(Run run) {
-        SparseFile current = file;
+        VerifiedFile current = file;
         if (current != null && run.bytes() > 0) {
             current.startWriteBack(run.offset(), run.bytes());
         }
@@ -547,24 +617,24 @@ public final class Body {
 
     /** Only after a sync: before that, the cache may have the only copy of a block that the disk has failed to take. */
     public void dropFromCache(long offset, long count) {
-        SparseFile current = file;
+        VerifiedFile current = file;
         if (current != null && count > 0) {
             current.dropFromCache(offset, count);
         }
     }
 
     public boolean seemsCached(long offset, int count) {
-        SparseFile current = file;
+        VerifiedFile current = file;
         int stored = (int) Longs.constrainToRange(length() - offset, 0, count);
         return current != null && stored > 0 && current.seemsCached(offset, stored);
     }
 
     void close() throws IOException {
         release(frozen());
-        for (SparseFile old : abandoned) {
+        for (VerifiedFile old : abandoned) {
             old.close();
         }
-        SparseFile current = file;
+        VerifiedFile current = file;
         if (current != null) {
             current.close();
         }

@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
-import io.netty.channel.FileRegion;
 import io.pnfsd.cluster.control.DataCalls;
 import io.pnfsd.cluster.control.Finding;
 import io.pnfsd.cluster.control.Order;
@@ -14,6 +13,7 @@ import io.pnfsd.ds.blocks.Fetches;
 import io.pnfsd.ds.disk.SparseFile;
 import io.pnfsd.ds.regions.Regions;
 import io.pnfsd.layout.DataHandle;
+import io.pnfsd.nfs.list.Few;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.Nfs;
@@ -23,14 +23,14 @@ import java.io.IOException;
 import java.time.Instant;
 import java.util.Collections;
 import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicReference;
 import org.roaringbitmap.RoaringBitmap;
 
 /** One replica of one column, while it is in use. Get it from {@link DataFiles#use}, and close it when done. */
 public final class DataFile implements AutoCloseable {
-    /** Below this, copying from the page cache costs less than a separate {@code sendfile}. */
-    private static final int REGION_BYTES = 32 << 10;
 
     /** Something that counts as a write. */
     public interface Change {
@@ -104,17 +104,6 @@ public final class DataFile implements AutoCloseable {
             throws IOException {
         enter(handle, false);
         try {
-            body.requirePresent(offset, count);
-            SparseFile disk = body.disk();
-            FileRegion region = disk != null && count >= REGION_BYTES && disk.length() - offset >= count
-                    ? disk.cachedRegion(offset, count, this::regionIsSent)
-                    : null;
-            if (region != null) {
-                gate.enter(handle, false);
-                users.incrementAndGet();
-                out.attach(region);
-                return;
-            }
             ByteBuf data = allocator.directBuffer(count);
             try {
                 body.read(offset, count, data);
@@ -122,14 +111,19 @@ public final class DataFile implements AutoCloseable {
             } finally {
                 data.release();
             }
+        } catch (IOException e) {
+            restartIf(body.blocks().hasLost(offset, count));
+            throw e;
         } finally {
             gate.leave(false);
         }
     }
 
-    private void regionIsSent() {
-        gate.leave(false);
-        close();
+    /** A request that has met damage starts again, and then waits for those blocks as for any that are ABSENT. */
+    private static void restartIf(boolean metDamage) {
+        if (metDamage) {
+            throw new Blocking.Suspended(CompletableFuture.completedFuture(true));
+        }
     }
 
     /** See {@link Body#seek}. */
@@ -163,8 +157,14 @@ public final class DataFile implements AutoCloseable {
         long before = around.verifier().get();
         enter(handle, true);
         try {
+            body.damage().upgradeChecksums(offset, count);
             logAhead(handle, offset, count, frees);
             apply(handle, offset, count, change);
+        } catch (IOException e) {
+            restartIf(Few.any(
+                    body.blocks().absentEdges(offset, count),
+                    edge -> body.blocks().hasLost(edge, 1)));
+            throw e;
         } finally {
             gate.leave(true);
         }
@@ -189,6 +189,7 @@ public final class DataFile implements AutoCloseable {
                 : new RoaringBitmap();
         if (!admitted || !freed.isEmpty()) {
             regions.open(offset, count, freed);
+            Optional.ofNullable(body.disk()).ifPresent(disk -> disk.announce(offset, count));
             around.ledger().saveRegions(this);
         }
     }
@@ -326,6 +327,9 @@ public final class DataFile implements AutoCloseable {
 
     private void cutTo(long size) throws IOException {
         body.refresh();
+        if (size % Regions.BYTES != 0 && body.isWhole()) {
+            body.damage().upgradeChecksums(size, 1);
+        }
         if (body.regions().cutTo(size)) {
             around.ledger().saveRegions(this);
         }

@@ -4,6 +4,7 @@ import static com.google.common.base.Preconditions.checkState;
 
 import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.cluster.store.Store;
+import io.pnfsd.ds.checksum.ChecksummedDisk;
 import io.pnfsd.ds.disk.Disk;
 import io.pnfsd.ds.regions.Regions;
 import io.pnfsd.ds.shared.Layers;
@@ -15,6 +16,7 @@ import io.pnfsd.nfs.wire.Status;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Comparator;
 import java.util.LinkedHashMap;
@@ -42,6 +44,7 @@ public final class DataFiles implements AutoCloseable {
 
     private final Surroundings around;
     private final Timing timing;
+    private final ChecksummedDisk verified;
     private final Ledger ledger;
     private final Layers layers;
     private final Sweeper sweeper;
@@ -55,10 +58,12 @@ public final class DataFiles implements AutoCloseable {
     public DataFiles(Disk disk, Store store, Timing timing, RandomGenerator random) {
         this.timing = timing;
         verifier = new WriteVerifier(random);
-        ledger = new Ledger(store, disk, verifier.get());
-        layers = new Layers(disk, timing);
+        verified = new ChecksummedDisk(disk, store);
+        ledger = new Ledger(store, verified, verifier.get());
+        layers = new Layers(verified, timing);
         sweeper = new Sweeper(ledger.shares(), layers, disk, timing, ledger::saveSweep);
-        around = new Surroundings(disk, ledger, layers, verifier, new Troubles(), timing, random, verifier.get());
+        around = new Surroundings(
+                disk, verified, ledger, layers, verifier, new Troubles(), timing, random, verifier.get());
         lastClientNanos = timing.nanos() - QUIET.toNanos();
         lastCopyNanos = timing.nanos() - QUIET_OF_COPIES.toNanos();
     }
@@ -218,6 +223,30 @@ public final class DataFiles implements AutoCloseable {
                 .toList());
     }
 
+    /** Narrows what a crash would leave in doubt of the files that stay open, to the regions that are being written now. */
+    public void saveChecksums() throws IOException {
+        List<DataFile> used = open.values().stream().filter(DataFile::retain).toList();
+        List<DataFile> changed = new ArrayList<>();
+        Map<DataFile, IOException> failures = new LinkedHashMap<>();
+        try {
+            for (DataFile file : used) {
+                try {
+                    if (file.body().checkpoint(true) && !file.isDeleted()) {
+                        changed.add(file);
+                    }
+                } catch (IOException e) {
+                    failures.put(file, e);
+                }
+            }
+            ledger.save(changed);
+        } finally {
+            used.forEach(DataFile::close);
+        }
+        layers.checkpoint();
+        verified.flush();
+        throwAny(failures);
+    }
+
     /** Keeps what has been fetched over a crash. */
     public void saveFetched() throws IOException {
         List<DataFile> dirty = open.values().stream()
@@ -260,10 +289,11 @@ public final class DataFiles implements AutoCloseable {
     /** Returns whether the ledger lags behind the file. */
     private static boolean sync(DataFile file) {
         try {
-            if (file.isTouched()) {
+            boolean checkpointed = file.body().checkpoint(false);
+            if (file.isTouched() && !checkpointed) {
                 file.body().sync();
             }
-            return file.needsSave() || !file.share().equals(file.savedShare());
+            return checkpointed || file.needsSave() || !file.share().equals(file.savedShare());
         } catch (IOException e) {
             throw new CompletionException(e);
         }
@@ -327,5 +357,6 @@ public final class DataFiles implements AutoCloseable {
     public void close() throws IOException {
         layers.close();
         retire(List.copyOf(open.values()));
+        verified.flush();
     }
 }

@@ -4,13 +4,10 @@ import io.pnfsd.layout.DataHandle;
 import io.pnfsd.nfs.wire.Status;
 import java.io.IOException;
 import java.io.InterruptedIOException;
-import java.time.Duration;
 import java.util.function.BooleanSupplier;
 
 /** Decides which handles may use one data file, and lets a fence wait for the I/O that got in before it. */
 final class Gate {
-    /** How long a reply that is still being sent from the file can hold up a truncation. */
-    private static final Duration READ_PATIENCE = Duration.ofSeconds(5);
 
     private long allBelow;
     private long writersBelow;
@@ -64,11 +61,9 @@ final class Gate {
         awaitWhile(() -> writes > 0);
     }
 
-    /** A reader too slow for {@link #READ_PATIENCE} loses its connection if the file then shrinks under its reply. */
     synchronized void shutOutAll(long belowEpoch) throws IOException {
         allBelow = Math.max(allBelow, belowEpoch);
-        long deadline = System.nanoTime() + READ_PATIENCE.toNanos();
-        awaitWhile(() -> writes > 0 || (reads > 0 && System.nanoTime() - deadline < 0));
+        awaitWhile(() -> writes > 0 || reads > 0);
     }
 
     private void awaitWhile(BooleanSupplier busy) throws IOException {

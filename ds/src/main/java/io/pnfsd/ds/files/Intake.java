@@ -1,24 +1,19 @@
 package io.pnfsd.ds.files;
 
-import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.netty.buffer.ByteBuf;
-import io.pnfsd.cluster.control.Extent;
 import io.pnfsd.ds.blocks.BlockMap;
 import io.pnfsd.ds.blocks.Claim;
 import io.pnfsd.ds.blocks.Column;
 import io.pnfsd.ds.blocks.Run;
 import io.pnfsd.ds.blocks.Supply;
-import io.pnfsd.ds.regions.Regions;
 import io.pnfsd.nrv.store.Blocks;
 import io.pnfsd.nrv.store.NrvException;
 import io.pnfsd.nrv.store.StoreError;
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.time.Instant;
-import org.slf4j.LoggerFactory;
 
-/** Settles the blocks of a {@link Body} that no client has written: it stores what is fetched, and marks what is lost. */
-public record Intake(Body body, BlockMap blocks, Regions regions) {
+/** Settles the blocks of a {@link Body} that no client has written: it stores what is fetched, and marks what no donor has. */
+public record Intake(Body body, BlockMap blocks) {
     private static final ByteBuffer ZERO_BLOCK = ByteBuffer.allocateDirect(Blocks.BYTES);
 
     /**
@@ -54,54 +49,6 @@ public record Intake(Body body, BlockMap blocks, Regions regions) {
             requireStored(refused.claim());
             for (Run run : blocks.runsOf(refused.claim(), refused.first(), refused.end())) {
                 blocks.lose(run.offset(), run.bytes(), body.written());
-            }
-        }
-    }
-
-    /** Makes bytes LOST that were found damaged in {@code turn}. Returns false if that is over, or they were LOST already. */
-    @CanIgnoreReturnValue
-    public boolean lose(long turn, long offset, int count) throws IOException {
-        synchronized (body.storing) {
-            Instant written = body.written();
-            boolean known = blocks.hasLost(offset, count);
-            synchronized (regions) {
-                if (regions.turn() != turn || !body.isWhole()) {
-                    return false;
-                }
-                blocks.lose(offset, count, written);
-            }
-            if (!known) {
-                LoggerFactory.getLogger(Intake.class)
-                        .error("{} is damaged in the {} bytes from {} on", body.name(), count, offset);
-            }
-            return !known;
-        }
-    }
-
-    /** Makes LOST what is read from a layer that has been removed or cut behind the DS's back. Returns whether there was any. */
-    boolean loseEnd(String layer, long length) throws IOException {
-        boolean lost = false;
-        synchronized (body.storing) {
-            for (Extent extent : body.shares().readFrom(layer, length)) {
-                long end = Math.min(extent.end(), body.length());
-                for (long at = extent.offset(); at < end; ) {
-                    long stop = Math.min(end, blocks.nextAbsent(at));
-                    if (stop > at) {
-                        blocks.lose(at, stop - at, body.written());
-                        lost = true;
-                    }
-                    at = stop > at ? stop : Math.max(at + Blocks.BYTES, blocks.pastAbsent(at));
-                }
-            }
-        }
-        return lost;
-    }
-
-    /** Takes back the loss of bytes that have passed their checksum in {@code turn}. */
-    public void regain(long turn, long offset, int count) {
-        synchronized (regions) {
-            if (regions.turn() == turn) {
-                blocks.regain(offset, count);
             }
         }
     }

@@ -5,7 +5,7 @@ import io.pnfsd.cluster.store.Batch;
 import io.pnfsd.cluster.store.Store;
 import io.pnfsd.ds.blocks.BlockMap;
 import io.pnfsd.ds.blocks.StoredMaps;
-import io.pnfsd.ds.disk.Disk;
+import io.pnfsd.ds.checksum.ChecksummedDisk;
 import io.pnfsd.ds.regions.Regions;
 import io.pnfsd.ds.shared.StoredShares;
 import io.pnfsd.nfs.wire.DataFileId;
@@ -28,7 +28,7 @@ final class Ledger {
     private static final byte[] WRITERS_FLOOR = Store.key('f');
 
     private final Store store;
-    private final Disk disk;
+    private final ChecksummedDisk disk;
     private final StoredMaps maps;
     private final StoredShares shares;
 
@@ -44,7 +44,7 @@ final class Ledger {
     /** No tombstone has a lower epoch. */
     private long oldestTombstone;
 
-    Ledger(Store store, Disk disk, long boot) {
+    Ledger(Store store, ChecksummedDisk disk, long boot) {
         this.disk = disk;
         this.store = store;
         maps = new StoredMaps(store);
@@ -150,8 +150,7 @@ final class Ledger {
     }
 
     private void commit(Batch batch, Amounts total, Map<DataFile, FileRecord> records) throws IOException {
-        disk.keepRoomForStore();
-        store.commit(batch.put(TOTALS, total::encode));
+        disk.commit(batch.put(TOTALS, total::encode));
         synchronized (publishing) {
             totals = total;
             records.forEach((file, record) -> file.savedShare(record.share()));

@@ -1,16 +1,16 @@
 package io.pnfsd.ds.files;
 
 import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.control.Fault;
 import io.pnfsd.ds.disk.Disk;
 import io.pnfsd.layout.DataHandle;
 import io.pnfsd.nfs.wire.DataFileId;
 import java.io.IOException;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
-import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
-import java.util.Set;
+import java.util.concurrent.atomic.LongAdder;
 
 /** What has gone wrong with which data files, since the DS started. No method waits. */
 public final class Troubles {
@@ -20,7 +20,9 @@ public final class Troubles {
     private record Missed(long epoch, boolean unsealed) {}
 
     private final Map<DataFileId, Missed> missed = new LinkedHashMap<>();
-    private final Set<DataFileId> faults = new LinkedHashSet<>();
+    private final Map<DataFileId, Fault> faults = new LinkedHashMap<>();
+    private final LongAdder damagedBlocks = new LongAdder();
+    private final LongAdder healedBlocks = new LongAdder();
 
     /** Up to this epoch any data file may have missed a write, as there were too many to keep. */
     private long forgotten = -1;
@@ -64,11 +66,37 @@ public final class Troubles {
         return forgotten >= epoch || (known != null && (known.unsealed() || known.epoch() >= epoch));
     }
 
+    public void fault(DataFileId id) {
+        note(new Fault(id, true));
+    }
+
+    void damageChanged(DataFileId id) {
+        note(new Fault(id, false));
+    }
+
     /** Those past the limit are left out: a disk that fails so many is known by the rest. */
-    public synchronized void fault(DataFileId id) {
+    private synchronized void note(Fault fault) {
         if (faults.size() < DataCalls.MAX_BATCH) {
-            faults.add(id);
+            faults.merge(fault.dataFile(), fault, (known, more) -> known.hasFailed() ? known : more);
         }
+    }
+
+    void damaged(DataFileId id, long blocks) {
+        damagedBlocks.add(blocks);
+        damageChanged(id);
+    }
+
+    void healed(DataFileId id, long blocks) {
+        healedBlocks.add(blocks);
+        damageChanged(id);
+    }
+
+    public long damagedBlocks() {
+        return damagedBlocks.sum();
+    }
+
+    public long healedBlocks() {
+        return healedBlocks.sum();
     }
 
     /** Notes a fault unless the disk is only full, and returns the failure. */
@@ -79,8 +107,8 @@ public final class Troubles {
         return failure;
     }
 
-    public synchronized List<DataFileId> takeFaults() {
-        List<DataFileId> taken = List.copyOf(faults);
+    public synchronized List<Fault> takeFaults() {
+        List<Fault> taken = List.copyOf(faults.values());
         faults.clear();
         return taken;
     }

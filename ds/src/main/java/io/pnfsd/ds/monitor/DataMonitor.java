@@ -7,6 +7,7 @@ import io.pnfsd.cluster.monitor.Monitored;
 import io.pnfsd.cluster.monitor.ProtocolMetrics;
 import io.pnfsd.cluster.monitor.Verbosity;
 import io.pnfsd.cluster.store.WatchedStore;
+import io.pnfsd.ds.files.Troubles;
 import io.pnfsd.nfs.meter.OperationMeters;
 import io.pnfsd.nfs.session.ClientTable;
 import io.pnfsd.nrv.server.NrvServer;
@@ -27,6 +28,7 @@ public final class DataMonitor implements Monitored {
     private static final Duration SILENCE = Duration.ofSeconds(10);
 
     private final WatchedStore store;
+    private final Troubles troubles;
     private final ClientTable clients;
     private final NrvServer nrv;
     private final ProtocolMetrics protocols;
@@ -36,8 +38,10 @@ public final class DataMonitor implements Monitored {
     private volatile @Nullable DataServerRegistration registration;
     private boolean inTouch;
 
-    public DataMonitor(WatchedStore store, ClientTable clients, NrvServer nrv, ProtocolMetrics protocols) {
+    public DataMonitor(
+            WatchedStore store, Troubles troubles, ClientTable clients, NrvServer nrv, ProtocolMetrics protocols) {
         this.store = store;
+        this.troubles = troubles;
         this.clients = clients;
         this.nrv = nrv;
         this.protocols = protocols;
@@ -103,6 +107,12 @@ public final class DataMonitor implements Monitored {
         metrics.counter("pnfsd.read.bytes", "File data read by NFS.", () -> sum(OperationMeters::readBytes));
         metrics.counter("pnfsd.written.bytes", "File data written by NFS.", () -> sum(OperationMeters::writtenBytes));
         metrics.counter("pnfsd.nrv.sent.bytes", "File data given to other data servers.", nrv::sentBlockBytes);
+        metrics.counter(
+                "pnfsd.damaged.blocks",
+                "Blocks that failed their checksums or could not be read.",
+                troubles::damagedBlocks);
+        metrics.counter(
+                "pnfsd.healed.blocks", "Damaged blocks that were put right where they were.", troubles::healedBlocks);
         metrics.gauge(
                 "pnfsd.clients",
                 "NFSv4 clients that this server knows.",

@@ -16,12 +16,8 @@ import org.jspecify.annotations.Nullable;
 import org.roaringbitmap.RoaringBitmap;
 
 /**
- * A data file's write log and checksums, which change together. No method waits while it holds the monitor, and a change
- * is durable only after {@link #save}.
- *
- * <p>A region that is closed and below the log's length has checksums, or is in want of them, or is all zeros. Whatever
- * lets its bytes change first takes that promise back, and starts a new <i>turn</i>. A reader may draw conclusions from
- * bytes only if the turn is still the one in which it looked up the region.
+ * A data file's write log, the regions in which some blocks have no checksum yet, and those that still have the checksums of
+ * format 1. No method waits while it holds the monitor, and a change is durable only after {@link #save}.
  */
 public final class Regions {
     public static final int BYTES = Digest.REGION_BYTES;
@@ -33,31 +29,17 @@ public final class Regions {
     private static final char SUMS = 'k';
     private static final char QUEUE = 'q';
 
-    /**
-     * A region that nobody may change within this turn.
-     *
-     * @param bytes how much of it lies below the log's length
-     * @param sums may cover less than that, or nothing
-     * @param wanted whether its checksums are yet to be made
-     */
-    public record Closed(long turn, int region, int bytes, Sums sums, boolean wanted) {
-        public long offsetOf(int piece) {
-            return start(region) + (long) piece * Sums.PIECE_BYTES;
-        }
-    }
-
     private final Store store;
     private final DataFileId id;
     private final WriteLog log = new WriteLog();
+    /** The regions that have {@link PieceChecksums}. */
     private final RoaringBitmap summed = new RoaringBitmap();
-    private final RoaringBitmap wanted = new RoaringBitmap();
-    private final Map<Integer, Sums> unsavedSums = new TreeMap<>();
 
-    /** Whether the background step should have a look at {@link #wanted}. */
-    private boolean queued;
+    private final RoaringBitmap wanted = new RoaringBitmap();
+    private final Map<Integer, PieceChecksums> unsavedSums = new TreeMap<>();
 
     private boolean deleted;
-    private long turn;
+
     private long version;
 
     private long savedVersion;
@@ -88,7 +70,6 @@ public final class Regions {
         log.load(in);
         summed.or(Bitmaps.decode(in));
         wanted.or(Bitmaps.decode(in));
-        queued = in.getBoolean();
     }
 
     /** A copy for a twin, which is yet to be saved. The file's bytes must not be changing. It waits for the store. */
@@ -101,7 +82,7 @@ public final class Regions {
         }
         for (int region : twin.summed) {
             if (!twin.unsavedSums.containsKey(region)) {
-                store.get(keyOf(region), Sums::decode).ifPresent(sums -> twin.unsavedSums.put(region, sums));
+                store.get(keyOf(region), PieceChecksums::decode).ifPresent(sums -> twin.unsavedSums.put(region, sums));
             }
         }
         return twin;
@@ -156,26 +137,17 @@ public final class Regions {
     /** See {@link WriteLog#close}. The file must have been synced since the writers below {@code below} were shut out. */
     public synchronized void close(long below, RoaringBitmap tail, long fileLength, boolean sure) {
         if (!deleted && (sure || log.isClosedBy(below))) {
-            wanted.or(log.close(below, tail, sure));
+            log.close(below, tail, sure);
             savedOpen = new RoaringBitmap();
-            growTo(fileLength);
-            enqueue();
+            log.length = Math.max(log.length, fileLength);
+            version++;
         }
     }
 
     /** Fetches are going to change these regions, up to {@code end}. The log must have just been closed. */
     public synchronized void claim(RoaringBitmap regions, long end) {
-        growTo(end);
+        log.length = Math.max(log.length, end);
         unsum(regions);
-    }
-
-    private void growTo(long length) {
-        if (length > log.length) {
-            if (summed.contains(at(log.length))) {
-                wanted.add(at(log.length));
-            }
-            log.length = length;
-        }
     }
 
     /** Returns whether that has to be saved before the file is cut. */
@@ -183,16 +155,13 @@ public final class Regions {
         if (size < log.length) {
             unsum(spanning(size, log.length));
             log.length = size;
-            enqueue();
         }
         return savedSums.nextValue(at(size)) >= 0 && size < savedLength;
     }
 
     private void unsum(RoaringBitmap regions) {
         summed.andNot(regions);
-        wanted.or(regions);
         unsavedSums.keySet().removeIf(regions::contains);
-        turn++;
         version++;
     }
 
@@ -216,53 +185,23 @@ public final class Regions {
         return log.since(epoch);
     }
 
-    public synchronized long turn() {
-        return turn;
-    }
-
-    /** Null if the region is open or in the tail. It may wait for the store. */
-    public @Nullable Closed look(int region) {
-        Closed known;
-        boolean stored;
+    /** Null if the region has none. It may wait for the store. */
+    public @Nullable PieceChecksums piecesOf(int region) {
         synchronized (this) {
-            if (log.open.contains(region) || start(region) >= log.length) {
-                return null;
+            if (!summed.contains(region) || unsavedSums.containsKey(region)) {
+                return unsavedSums.get(region);
             }
-            int bytes = (int) Math.min(BYTES, log.length - start(region));
-            boolean zeros = !summed.contains(region) && !wanted.contains(region);
-            Sums sums = unsavedSums.getOrDefault(region, Sums.ofZeros(zeros ? bytes : 0));
-            known = new Closed(turn, region, bytes, sums, wanted.contains(region));
-            stored = summed.contains(region) && !unsavedSums.containsKey(region);
         }
-        Sums sums = stored ? store.get(keyOf(region), Sums::decode).orElse(known.sums()) : known.sums();
-        return new Closed(known.turn(), region, known.bytes(), sums, known.wanted());
+        return store.get(keyOf(region), PieceChecksums::decode).orElse(null);
     }
 
-    /** Keeps checksums that were made of a region, unless its turn is over. */
-    public synchronized void keep(Closed closed, Sums sums) {
-        if (closed.turn() == turn) {
-            summed.add(closed.region());
-            wanted.remove(closed.region());
-            unsavedSums.put(closed.region(), sums);
-            version++;
-        }
+    public synchronized void dropPieces(int region) {
+        unsum(RoaringBitmap.bitmapOf(region));
     }
 
-    /** Notes that some regions were found to be one hole in {@code seenTurn}. */
-    public synchronized void keepEmpty(long seenTurn, int first, int end) {
-        if (seenTurn == turn) {
-            wanted.remove((long) first, end);
-            version++;
-        }
-    }
-
-    /** The first from {@code region} on, or {@link #END}. */
-    public synchronized int nextSummed(int region) {
+    /** The first from {@code region} on that has {@link PieceChecksums}, or {@link #END}. */
+    public synchronized int nextWithPieces(int region) {
         return next(summed, region);
-    }
-
-    public synchronized int nextWanted(int region) {
-        return next(wanted, region);
     }
 
     private static int next(RoaringBitmap regions, int from) {
@@ -270,19 +209,20 @@ public final class Regions {
         return found < 0 ? END : (int) found;
     }
 
-    /** Some of the checksums that are wanted may be possible now. */
-    public synchronized void enqueue() {
-        queued = !wanted.isEmpty();
-        turn++;
-        version++;
-    }
-
-    /** All have been made that were possible in {@code seenTurn}. */
-    public synchronized void dequeue(long seenTurn) {
-        if (seenTurn == turn) {
-            queued = false;
+    /** Queues regions in which some blocks have no checksum. */
+    public synchronized void want(RoaringBitmap regions) {
+        if (!wanted.contains(regions)) {
+            wanted.or(regions);
             version++;
         }
+    }
+
+    /** Takes one region off the queue, or gives {@link #END}. */
+    public synchronized int takeWanted() {
+        int region = next(wanted, 0);
+        wanted.remove(region);
+        version++;
+        return region;
     }
 
     public synchronized boolean needsSave() {
@@ -305,7 +245,7 @@ public final class Regions {
         } else {
             batch.put(Store.key(STATES, id::encode), this::encode);
         }
-        if (queued && !deleted) {
+        if (!wanted.isEmpty() && !deleted) {
             batch.put(Store.key(QUEUE, id::encode), out -> {});
         } else {
             batch.delete(Store.key(QUEUE, id::encode));
@@ -315,7 +255,7 @@ public final class Regions {
     }
 
     private record Snapshot(
-            long version, long length, RoaringBitmap open, RoaringBitmap summed, Map<Integer, Sums> sums) {}
+            long version, long length, RoaringBitmap open, RoaringBitmap summed, Map<Integer, PieceChecksums> sums) {}
 
     private synchronized void saved(Snapshot snapshot) {
         savedVersion = snapshot.version();
@@ -329,7 +269,6 @@ public final class Regions {
         log.encode(out);
         Bitmaps.encode(summed, out);
         Bitmaps.encode(wanted, out);
-        out.putBoolean(queued);
     }
 
     private byte[] keyOf(int region) {

@@ -49,12 +49,12 @@ final class WriteLog {
     }
 
     /**
-     * Stamps what is open, and returns that.
+     * Stamps what is open.
      *
      * @param tail the regions that have data past {@link #length}
      * @param sure whether no write can have had an epoch of {@code below} or more, even before a restart
      */
-    RoaringBitmap close(long below, RoaringBitmap tail, boolean sure) {
+    void close(long below, RoaringBitmap tail, boolean sure) {
         RoaringBitmap closed = RoaringBitmap.or(open, tail);
         if (inherited && !sure) {
             unstamped.or(closed);
@@ -65,7 +65,6 @@ final class WriteLog {
         open.clear();
         inherited = false;
         closedBelow = Math.max(closedBelow, below);
-        return closed;
     }
 
     private void stamp(RoaringBitmap regions, long epoch) {

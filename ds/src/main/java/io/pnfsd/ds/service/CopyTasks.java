@@ -115,8 +115,7 @@ public final class CopyTasks {
             if (!zeros) {
                 write(handle, file, offset + from, data.slice(from, to - from));
             } else if (file.seek(handle, offset + from, true) < offset + to) {
-                loadEdges(file, offset + from, to - from);
-                file.punch(handle, offset + from, to - from, false);
+                punch(handle, file, offset + from, to - from);
             }
         }
     }
@@ -132,15 +131,21 @@ public final class CopyTasks {
 
     private void write(DataHandle handle, DataFile file, long offset, ByteBuf data) throws IOException {
         int count = data.readableBytes();
-        loadEdges(file, offset, count);
-        try (var unused = capacity.admitWrite(file.body(), offset, count)) {
-            file.change(handle, offset, count, false, disk -> disk.write(offset, data));
-        }
+        withEdges(file, offset, count, () -> {
+            try (var unused = capacity.admitWrite(file.body(), offset, count)) {
+                file.change(handle, offset, count, false, disk -> disk.write(offset, data));
+            }
+        });
     }
 
-    private void loadEdges(DataFile file, long offset, int count) throws IOException {
+    private void punch(DataHandle handle, DataFile file, long offset, int count) throws IOException {
+        withEdges(file, offset, count, () -> file.punch(handle, offset, count, false));
+    }
+
+    private void withEdges(DataFile file, long offset, int count, Changes.Change change) throws IOException {
         Blocking.patiently(() -> {
             loader.beforeWrite(file, offset, count);
+            change.run();
             return true;
         });
     }

@@ -3,9 +3,7 @@ package io.pnfsd.ds.service;
 import com.google.common.primitives.Longs;
 import io.netty.buffer.ByteBuf;
 import io.pnfsd.cluster.control.DataCalls;
-import io.pnfsd.cluster.control.Extent;
 import io.pnfsd.cluster.control.Report;
-import io.pnfsd.ds.check.Checksums;
 import io.pnfsd.ds.fetch.Loader;
 import io.pnfsd.ds.files.Body;
 import io.pnfsd.ds.files.DataFile;
@@ -131,13 +129,14 @@ public record DataFileStore(UUID node, byte[] key, DataFiles files, Loader loade
             files.noteCopying();
             refuseLost(file, offset, count);
             loader.beforeRead(file, offset, count);
-            int start = into.writerIndex();
-            file.body().read(offset, count, into);
-
-            // A truncation does not wait for this reader, which would then have zeros.
-            if (!new Checksums(file).vouchFor(offset, into.slice(start, count))
-                    || (count > 0 && sizeOf(file) < offset + count)) {
+            try {
+                file.body().read(offset, count, into);
+            } catch (IOException e) {
                 refuseLost(file, offset, count);
+                throw e;
+            }
+            // A truncation does not wait for this reader, which would then have zeros.
+            if (count > 0 && sizeOf(file) < offset + count) {
                 throw new NrvException(StoreError.BUSY, "the data file is being changed");
             }
             return offset + count >= size;
@@ -147,21 +146,6 @@ public record DataFileStore(UUID node, byte[] key, DataFiles files, Loader loade
     private static void refuseLost(DataFile file, long offset, int count) throws NrvException {
         if (file.body().blocks().hasLost(offset, count)) {
             throw new NrvException(DAMAGED, "the data file is damaged there");
-        }
-    }
-
-    /** Adds a hole, but for the pieces in which a checksum says otherwise. Those are read, and so verified. */
-    private static void addHole(DataFile file, long first, long end, List<Gaps.Run> runs) {
-
-        long at = first;
-        for (Extent doubt : new Checksums(file).doubtsInHole(first * Blocks.BYTES, end * Blocks.BYTES)) {
-            if (doubt.offset() / Blocks.BYTES > at && runs.size() < Gaps.MAX_RUNS) {
-                runs.add(new Gaps.Run(Gaps.Kind.HOLE, at, doubt.offset() / Blocks.BYTES - at));
-            }
-            at = doubt.end() / Blocks.BYTES;
-        }
-        if (end > at && runs.size() < Gaps.MAX_RUNS) {
-            runs.add(new Gaps.Run(Gaps.Kind.HOLE, at, end - at));
         }
     }
 
@@ -183,7 +167,7 @@ public record DataFileStore(UUID node, byte[] key, DataFiles files, Loader loade
                     runs.add(new Gaps.Run(Gaps.Kind.ABSENT, block, next - block));
                 } else if (nextData > block) {
                     next = nextData;
-                    addHole(file, block, next, runs);
+                    runs.add(new Gaps.Run(Gaps.Kind.HOLE, block, next - block));
                 } else {
                     next = Longs.constrainToRange(
                             Blocks.covering(body.seekOnDisk(offset, false)), block + 1, nextAbsent);

@@ -10,6 +10,7 @@ import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.Status;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Semaphore;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.LoggerFactory;
@@ -54,10 +55,13 @@ public final class MetadataLink {
     }
 
     <A, R> R call(ControlCall<A, R> call, A argument) throws IOException {
+        return Blocking.join(send(call, argument));
+    }
+
+    public <A, R> CompletableFuture<R> send(ControlCall<A, R> call, A argument) {
         RpcConnection current = connection;
-        if (current == null) {
-            throw new IOException("the MDS has not connected yet");
-        }
-        return Blocking.join(call.send(current, argument));
+        return current == null
+                ? CompletableFuture.failedFuture(new IOException("the MDS has not connected yet"))
+                : call.send(current, argument);
     }
 }

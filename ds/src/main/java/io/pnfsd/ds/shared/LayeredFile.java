@@ -5,9 +5,8 @@ import static java.util.Objects.requireNonNull;
 import com.google.common.primitives.Longs;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
-import io.netty.channel.FileRegion;
-import io.pnfsd.ds.disk.Disk;
-import io.pnfsd.ds.disk.SparseFile;
+import io.pnfsd.ds.checksum.ChecksummedDisk;
+import io.pnfsd.ds.checksum.VerifiedFile;
 import io.pnfsd.ds.files.Names;
 import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.Nfs;
@@ -25,16 +24,16 @@ import org.slf4j.LoggerFactory;
  * A data file's own file and its shares of layers, as one sparse file. Changes go to the own file, which the first one
  * makes. While the shares are in use, the caller makes one change at a time, and tells them of each sync.
  */
-public final class LayeredFile implements SparseFile {
+public final class LayeredFile implements VerifiedFile {
     private final DataFileId id;
     private final Shares shares;
     private final Layers layers;
-    private final Disk disk;
+    private final ChecksummedDisk disk;
 
     /** Null only while there is an outline. It changes under the lock of the shares, so that the two are seen to match. */
-    private volatile @Nullable SparseFile own;
+    private volatile @Nullable VerifiedFile own;
 
-    public LayeredFile(DataFileId id, @Nullable SparseFile own, Shares shares, Layers layers, Disk disk) {
+    public LayeredFile(DataFileId id, @Nullable VerifiedFile own, Shares shares, Layers layers, ChecksummedDisk disk) {
         this.id = id;
         this.own = own;
         this.shares = shares;
@@ -43,7 +42,7 @@ public final class LayeredFile implements SparseFile {
     }
 
     /** Where some bytes were at one moment. */
-    private record Place(Shares.Piece piece, @Nullable SparseFile own, int failedSyncs) {}
+    private record Place(Shares.Piece piece, @Nullable VerifiedFile own, int failedSyncs) {}
 
     private Place find(long offset, long end) throws IOException {
         synchronized (shares) {
@@ -67,7 +66,7 @@ public final class LayeredFile implements SparseFile {
     @Override
     public long length() {
         synchronized (shares) {
-            SparseFile current = own;
+            VerifiedFile current = own;
             return current != null
                     ? current.length()
                     : requireNonNull(shares.outline()).length();
@@ -76,7 +75,7 @@ public final class LayeredFile implements SparseFile {
 
     @Override
     public Instant modified() throws IOException {
-        SparseFile current;
+        VerifiedFile current;
         synchronized (shares) {
             current = own;
             if (current == null) {
@@ -88,7 +87,7 @@ public final class LayeredFile implements SparseFile {
 
     @Override
     public void setModified(Instant time) throws IOException {
-        SparseFile current = own;
+        VerifiedFile current = own;
         if (current != null) {
             current.setModified(time);
         }
@@ -98,7 +97,7 @@ public final class LayeredFile implements SparseFile {
     /** Of the own file only. */
     @Override
     public boolean isIntact() throws IOException {
-        SparseFile current = own;
+        VerifiedFile current = own;
         return current == null || current.isIntact();
     }
 
@@ -109,14 +108,14 @@ public final class LayeredFile implements SparseFile {
 
     /** The disk space that it takes beside the layers. */
     public long ownBytes() throws IOException {
-        SparseFile current = own;
+        VerifiedFile current = own;
         return current == null ? 0 : current.usedBytes();
     }
 
     /** A shared block has no space that a write could use. */
     @Override
     public long heldBytes(long offset, long count) throws IOException {
-        SparseFile current = own;
+        VerifiedFile current = own;
         return current == null ? 0 : current.heldBytes(offset, count);
     }
 
@@ -143,7 +142,7 @@ public final class LayeredFile implements SparseFile {
     private void read(Place place, ByteBuf into) throws IOException {
         Shares.Piece piece = place.piece();
         Share share = piece.share();
-        SparseFile current = place.own();
+        VerifiedFile current = place.own();
         int count = (int) (piece.end() - piece.offset());
         int stored = 0;
         if (share != null && piece.size() > piece.offset()) {
@@ -161,6 +160,52 @@ public final class LayeredFile implements SparseFile {
         into.writeZero(count - stored);
     }
 
+    private interface BlockTest {
+        boolean of(VerifiedFile file) throws IOException;
+    }
+
+    private boolean testBlock(long offset, BlockTest test) throws IOException {
+        Place place = find(offset, offset + 1);
+        Share share = place.piece().share();
+        if (share == null) {
+            return place.own() != null && test.of(place.own());
+        }
+        try (Layers.Open layer = layers.use(share.layer)) {
+            return test.of(layer.file);
+        }
+    }
+
+    @Override
+    public boolean isSound(long offset) throws IOException {
+        return testBlock(offset, file -> file.isSound(offset));
+    }
+
+    /** A block of a layer is repaired there, for all who share it. */
+    @Override
+    public boolean repair(long offset, ByteBuf block) throws IOException {
+        return testBlock(offset, file -> file.repair(offset, block));
+    }
+
+    @Override
+    public void announce(long offset, long count) {
+        VerifiedFile current = own;
+        if (current != null) {
+            current.announce(offset, count);
+        }
+    }
+
+    @Override
+    public RoaringBitmap takeUnchecked() {
+        VerifiedFile current = own;
+        return current == null ? new RoaringBitmap() : current.takeUnchecked();
+    }
+
+    @Override
+    public boolean checkpoint(Runnable onSyncFailure, boolean staysBusy) throws IOException {
+        VerifiedFile current = own;
+        return current != null && current.checkpoint(onSyncFailure, staysBusy);
+    }
+
     /** Judges by the first piece. */
     @Override
     public boolean seemsCached(long offset, int count) {
@@ -168,7 +213,7 @@ public final class LayeredFile implements SparseFile {
         Share share = piece.share();
         int bytes = (int) (piece.end() - offset);
         if (share == null) {
-            SparseFile current = own;
+            VerifiedFile current = own;
             return current != null && current.seemsCached(offset, bytes);
         }
         try (Layers.Open layer = layers.use(share.layer)) {
@@ -176,16 +221,6 @@ public final class LayeredFile implements SparseFile {
         } catch (IOException e) {
             return false; // The read will report it.
         }
-    }
-
-    /** Never of a layer: a sweep could zero the pages while a socket has them, and nobody would notice. */
-    @Override
-    public @Nullable FileRegion cachedRegion(long offset, int count, Runnable done) {
-        SparseFile current;
-        synchronized (shares) {
-            current = shares.nextShared(offset) - offset < count || shares.isDeleted() ? null : own;
-        }
-        return current == null ? null : current.cachedRegion(offset, count, done);
     }
 
     @Override
@@ -201,7 +236,7 @@ public final class LayeredFile implements SparseFile {
     }
 
     private long nextData(long offset) throws IOException {
-        SparseFile current;
+        VerifiedFile current;
         long shared;
         synchronized (shares) {
             current = own;
@@ -213,7 +248,7 @@ public final class LayeredFile implements SparseFile {
 
     private long nextHole(long offset) throws IOException {
         for (long at = offset; ; ) {
-            SparseFile current;
+            VerifiedFile current;
             long pastShared;
             synchronized (shares) {
                 current = own;
@@ -241,8 +276,8 @@ public final class LayeredFile implements SparseFile {
     }
 
     /** Returns the own file, with a copy of each shared block that these bytes cover only in part. */
-    private SparseFile copyEdges(long offset, long count) throws IOException {
-        SparseFile current = makeOwn();
+    private VerifiedFile copyEdges(long offset, long count) throws IOException {
+        VerifiedFile current = makeOwn();
         long copied = -1;
         for (long edge : new long[] {offset, offset + count}) {
             long start = edge - edge % Blocks.BYTES;
@@ -260,15 +295,15 @@ public final class LayeredFile implements SparseFile {
         return current;
     }
 
-    private SparseFile makeOwn() throws IOException {
-        SparseFile current = own;
+    private VerifiedFile makeOwn() throws IOException {
+        VerifiedFile current = own;
         if (current != null) {
             return current;
         }
         requireAlive();
         String name = Names.of(id, shares.generation());
         disk.delete(name);
-        SparseFile made = disk.create(name);
+        VerifiedFile made = disk.create(name);
         try {
             made.growTo(length());
         } catch (IOException e) {
@@ -296,7 +331,7 @@ public final class LayeredFile implements SparseFile {
     /** In this order, a reader that has seen the zeros of a share that is gone finds the file shorter. */
     @Override
     public void cutTo(long size) throws IOException {
-        SparseFile current = own;
+        VerifiedFile current = own;
         if (current != null) {
             current.cutTo(size);
         }
@@ -309,7 +344,7 @@ public final class LayeredFile implements SparseFile {
      * @return to be run once nobody uses what was the own file
      */
     public Optional<Runnable> freeze(int nextGeneration, Instant modified) throws IOException {
-        SparseFile current = own;
+        VerifiedFile current = own;
         if (current == null) {
             return Optional.empty();
         }
@@ -335,7 +370,7 @@ public final class LayeredFile implements SparseFile {
 
     @Override
     public void startWriteBack(long offset, long count) {
-        SparseFile current = own;
+        VerifiedFile current = own;
         if (current != null) {
             current.startWriteBack(offset, count);
         }
@@ -363,7 +398,7 @@ public final class LayeredFile implements SparseFile {
     }
 
     public void dropOwnFromCache(long offset, long count) {
-        SparseFile current = own;
+        VerifiedFile current = own;
         if (current != null) {
             current.dropFromCache(offset, count);
         }
@@ -371,7 +406,7 @@ public final class LayeredFile implements SparseFile {
 
     @Override
     public void sync(Runnable onFailure) throws IOException {
-        SparseFile current = own;
+        VerifiedFile current = own;
         if (current != null) {
             current.sync(onFailure);
         }
@@ -379,7 +414,7 @@ public final class LayeredFile implements SparseFile {
 
     @Override
     public void close() throws IOException {
-        SparseFile current = own;
+        VerifiedFile current = own;
         if (current != null) {
             current.close();
         }

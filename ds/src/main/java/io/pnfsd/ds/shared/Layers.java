@@ -1,7 +1,8 @@
 package io.pnfsd.ds.shared;
 
 import io.pnfsd.cluster.node.Timing;
-import io.pnfsd.ds.disk.Disk;
+import io.pnfsd.ds.checksum.ChecksummedDisk;
+import io.pnfsd.ds.checksum.ChecksummedFile;
 import io.pnfsd.ds.disk.SparseFile;
 import io.pnfsd.nfs.rpc.Blocking;
 import java.io.FileNotFoundException;
@@ -25,14 +26,14 @@ public final class Layers implements AutoCloseable {
 
     /** An open layer. Each user closes it once. */
     static final class Open implements AutoCloseable {
-        final SparseFile file;
+        final ChecksummedFile file;
 
         /** With the cache itself. */
         private final AtomicInteger users = new AtomicInteger(2);
 
         private long lastUsedNanos;
 
-        private Open(SparseFile file) {
+        private Open(ChecksummedFile file) {
             this.file = file;
         }
 
@@ -44,7 +45,7 @@ public final class Layers implements AutoCloseable {
         }
     }
 
-    private final Disk disk;
+    private final ChecksummedDisk disk;
     private final Timing timing;
 
     /** The least recently used is first. Its monitor guards it, and is never held over I/O. */
@@ -52,7 +53,7 @@ public final class Layers implements AutoCloseable {
 
     private final Set<String> spared = ConcurrentHashMap.newKeySet();
 
-    public Layers(Disk disk, Timing timing) {
+    public Layers(ChecksummedDisk disk, Timing timing) {
         this.disk = disk;
         this.timing = timing;
     }
@@ -82,11 +83,12 @@ public final class Layers implements AutoCloseable {
         if (known != null) {
             return known;
         }
-        SparseFile file = disk.open(layer, true);
+        ChecksummedFile file = disk.open(layer, true);
         if (file == null) {
             throw new FileNotFoundException(layer + " is missing");
         }
         Open opened = new Open(file);
+        checkpoint(opened);
         Open oldest = null;
         synchronized (open) {
             opened.lastUsedNanos = timing.nanos();
@@ -139,6 +141,28 @@ public final class Layers implements AutoCloseable {
         }
     }
 
+    /** Has the checksums stored that reads have made of layers which had none. */
+    public void checkpoint() {
+        List<Open> all;
+        synchronized (open) {
+            all = List.copyOf(open.values());
+            all.forEach(layer -> layer.users.incrementAndGet());
+        }
+        for (Open layer : all) {
+            try (layer) {
+                checkpoint(layer);
+            }
+        }
+    }
+
+    private static void checkpoint(Open layer) {
+        try {
+            layer.file.checkpoint(() -> {}, false);
+        } catch (IOException e) {
+            LoggerFactory.getLogger(Layers.class).warn("cannot keep the checksums of a layer: {}", e.getMessage());
+        }
+    }
+
     public void closeIdle() {
         closeAll(layer -> timing.nanos() - layer.lastUsedNanos > IDLE.toNanos());
     }
@@ -154,6 +178,7 @@ public final class Layers implements AutoCloseable {
 
     @Override
     public void close() {
+        checkpoint();
         closeAll(layer -> true);
     }
 }

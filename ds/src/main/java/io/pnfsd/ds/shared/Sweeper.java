@@ -104,7 +104,7 @@ public final class Sweeper {
         try (Layers.Open open = layers.use(layer)) {
             for (long at = BlockSets.next(unused, 0); at < BlockSets.END; ) {
                 long stop = BlockSets.past(unused, at, BlockSets.END);
-                open.file.punch(at * Blocks.BYTES, (stop - at) * Blocks.BYTES);
+                open.file.discard(at * Blocks.BYTES, (stop - at) * Blocks.BYTES);
                 at = BlockSets.next(unused, stop);
             }
             open.file.sync(() -> {});

@@ -8,7 +8,7 @@ import io.pnfsd.cluster.control.Extent;
 import io.pnfsd.cluster.control.FillTask;
 import io.pnfsd.cluster.control.Order;
 import io.pnfsd.cluster.control.ScrubTask;
-import io.pnfsd.ds.check.Summer;
+import io.pnfsd.ds.check.ChecksumBuilder;
 import io.pnfsd.layout.Stripes;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.wire.DataFileId;
@@ -137,7 +137,7 @@ class AbsentBlocksModelTest {
             }
             case 10, 11 -> join(random.nextInt(3));
             case 12, 13 -> bench.seal();
-            case 14 -> new Summer(bench.files).step();
+            case 14 -> new ChecksumBuilder(bench.files).step();
             case 15 -> assertThat(bench.scrub()).isEqualTo(ScrubTask.Verdict.SOUND);
             case 16 -> bench.fill(Long.MAX_VALUE, random.nextBoolean());
             case 17 -> damageAndHeal();
@@ -192,7 +192,7 @@ class AbsentBlocksModelTest {
         bench.seal();
         settle();
         if (expected[at] != 0) {
-            new Summer(bench.files).step();
+            new ChecksumBuilder(bench.files).step();
             bench.disk.files.get(Names.of(bench.id)).rot(at);
             assertThat(bench.scrub()).isEqualTo(ScrubTask.Verdict.DAMAGED);
             if (random.nextBoolean()) {

@@ -7,12 +7,17 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.pnfsd.cluster.control.DataCalls;
 import io.pnfsd.cluster.control.Digest;
+import io.pnfsd.cluster.control.Fault;
 import io.pnfsd.cluster.control.FillTask;
 import io.pnfsd.cluster.control.Finding;
 import io.pnfsd.cluster.control.Order;
 import io.pnfsd.cluster.control.ScrubTask;
 import io.pnfsd.layout.Stripes;
+import io.pnfsd.nfs.wire.DataFileId;
+import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
+import java.time.Instant;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Random;
 import org.junit.jupiter.api.Test;
@@ -20,6 +25,7 @@ import org.junit.jupiter.api.Test;
 /** What checksums find, what becomes of that, and what else a DS reports. */
 class ChecksumsTest {
     private static final int PIECE = 64 << 10;
+    private static final int BLOCK = Blocks.BYTES;
 
     private final Replica replica = new Replica(1);
 
@@ -39,8 +45,8 @@ class ChecksumsTest {
         assertThat(replica.scrub()).isEqualTo(ScrubTask.Verdict.DAMAGED);
         replica.cutPower();
         assertLost(PIECE);
-        assertLost(2 * PIECE - 1);
-        assertThat(replica.read(2 * PIECE, PIECE)).containsOnly(1);
+        assertLost(PIECE + BLOCK - 1);
+        assertThat(replica.read(PIECE + BLOCK, PIECE)).containsOnly(1);
         assertThat(replica.digests(0).get(0)).isEqualTo(Digest.UNKNOWN);
         assertThat(replica.fill()).isEqualTo(new FillTask.Full(3 * PIECE + 10, 3 * PIECE + 4096, true));
 
@@ -48,20 +54,23 @@ class ChecksumsTest {
         assertThat(replica.seal().trouble()).isEqualTo(Finding.Trouble.DAMAGED);
         replica.write(PIECE, 4096, 2);
         assertThat(replica.read(PIECE, 4096)).containsOnly(2);
+        assertThat(replica.scrub()).isEqualTo(ScrubTask.Verdict.SOUND);
+        replica.commit();
+        replica.file().rot(2 * PIECE);
         assertThat(replica.scrub()).isEqualTo(ScrubTask.Verdict.DAMAGED);
         replica.truncate(PIECE + 4096);
         assertThat(replica.scrub()).isEqualTo(ScrubTask.Verdict.SOUND);
     }
 
     @Test
-    void aPieceThatCouldNotBeReadIsRegainedOnceItCan() throws IOException {
+    void aBlockThatCouldNotBeReadIsRegainedOnceItCan() throws IOException {
         replica.file().unreadable.add(0L);
         assertLost(0);
-        assertThat(replica.heartbeat().faults()).containsExactly(replica.id);
+        assertThat(replica.read(BLOCK, PIECE)).containsOnly(1);
+        assertThat(replica.heartbeat().faults()).containsExactly(new Fault(replica.id, false));
         assertThat(replica.heartbeat().faults()).isEmpty();
         assertThat(replica.scrub()).isEqualTo(ScrubTask.Verdict.DAMAGED);
         replica.file().unreadable.clear();
-        assertLost(0);
         assertThat(replica.scrub()).isEqualTo(ScrubTask.Verdict.SOUND);
         replica.cutPower();
         assertThat(replica.read(0, PIECE)).containsOnly(1);
@@ -78,6 +87,141 @@ class ChecksumsTest {
         assertThat(replica.read(3 * PIECE + 9, 2)).containsExactly(1, 2);
     }
 
+    private void rotUnderTheCache(Replica one, long offset) {
+        one.file().rot(offset);
+        one.file().dropFromCache(offset, 1);
+    }
+
+    private Replica mirror() throws IOException {
+        Replica mirror = new Replica(2);
+        mirror.write(0, 3 * PIECE + 10, 1);
+        mirror.seal();
+        replica.mirrors = replica.asDonors(mirror);
+        return mirror;
+    }
+
+    @Test
+    void aReadWaitsWhileAMirrorHealsItsBlocks() throws IOException {
+        Replica mirror = mirror();
+        Instant written = replica.file().modified();
+        rotUnderTheCache(replica, 5);
+        rotUnderTheCache(replica, 3 * PIECE + 9);
+        rotUnderTheCache(mirror, PIECE);
+
+        assertThat(replica.read(0, 3 * PIECE + 10)).containsOnly(1);
+
+        assertThat(mirror.sentBytes).isEqualTo(BLOCK + 10);
+        replica.idle();
+        assertThat(replica.file().modified()).isEqualTo(written);
+        replica.cutPower();
+        assertThat(replica.scrub()).isEqualTo(ScrubTask.Verdict.SOUND);
+    }
+
+    @Test
+    void onlyTheBlockThatNoCopyHasGivesAnError() throws IOException {
+        Replica mirror = mirror();
+        for (int block = 0; block < 5; block++) {
+            rotUnderTheCache(replica, block * BLOCK);
+        }
+        rotUnderTheCache(mirror, 2 * BLOCK + 1);
+
+        assertThatThrownBy(() -> replica.read(0, PIECE)).hasMessage("SERVERFAULT");
+
+        assertThat(replica.read(0, 2 * BLOCK)).containsOnly(1);
+        assertThat(replica.read(3 * BLOCK, PIECE)).containsOnly(1);
+        assertLost(2 * BLOCK);
+    }
+
+    @Test
+    void aMirrorThatHasOtherBytesHealsNothing() throws IOException {
+        mirror().write(0, 1, 2);
+        rotUnderTheCache(replica, 5);
+        assertLost(0);
+    }
+
+    @Test
+    void aWriteOfPartOfABlockHasTheRestHealedFirst() throws IOException {
+        mirror();
+        rotUnderTheCache(replica, 5);
+        assertThat(replica.write(100, 1, 1)).isOne();
+        replica.mirrors = List.of();
+        assertThat(replica.read(0, BLOCK)).containsOnly(1);
+    }
+
+    @Test
+    void aCutWithinADamagedBlockDoesNotBlessIt() throws IOException {
+        rotUnderTheCache(replica, 5);
+        replica.truncate(100);
+        replica.cutPower();
+        assertLost(5);
+    }
+
+    @Test
+    void aBlockOfALayerIsHealedForAllWhoShareIt() throws IOException {
+        DataFileId original = replica.id;
+        Replica mirror = mirror();
+        DataFileId twin = replica.fork(99);
+        rotUnderTheCache(replica, 5);
+
+        assertThat(replica.turnTo(twin).read(0, PIECE)).containsOnly(1);
+        assertThat(replica.turnTo(original).read(0, PIECE)).containsOnly(1);
+        assertThat(mirror.sentBytes).isEqualTo(BLOCK);
+    }
+
+    @Test
+    void aFileThatStaysOpenIsCheckedAtOnceAndKeepsItsChecksumsOverACrash() throws IOException {
+        replica.write(0, 2 * BLOCK, 2);
+        replica.write(REGION, BLOCK, 2);
+        replica.commit();
+        rotUnderTheCache(replica, 0);
+        assertLost(0);
+
+        replica.runBackground("keeping checksums");
+        replica.runBackground("keeping checksums");
+        replica.write(REGION, BLOCK, 3);
+        replica.commit();
+        replica.file().rot(BLOCK);
+        replica.cutPower();
+
+        assertLost(BLOCK);
+        assertThat(replica.read(REGION, BLOCK)).containsOnly(3);
+    }
+
+    @Test
+    void checksumsThatACrashHasLostAreMadeAgainUnasked() throws IOException {
+        replica.write(0, BLOCK, 2);
+        replica.commit();
+        replica.cutPower();
+        replica.seal();
+        replica.idle();
+        replica.idle();
+
+        replica.file().rot(5);
+        replica.cutPower();
+        assertLost(5);
+    }
+
+    @Test
+    void anAppendThatACrashMeetsDoesNotBlessDamageInTheLastBlock() throws IOException {
+        replica.write(3 * PIECE + 10, 10, 2);
+        replica.commit();
+        replica.file().rot(3 * PIECE + 1);
+        replica.cutPower();
+        assertLost(3 * PIECE + 1);
+    }
+
+    @Test
+    void aSmallReadCostsOneBlockAndAForkCopiesNoChecksums() throws IOException {
+        long before = replica.disk.readBytes;
+        replica.read(PIECE + 7, 100);
+        assertThat(replica.disk.readBytes - before).isEqualTo(BLOCK);
+
+        replica.fork(99);
+        List<String> pages = new ArrayList<>();
+        replica.store.forEach('K', (key, value) -> pages.add(key.getString(key.remaining())));
+        assertThat(pages).containsExactly(Names.of(replica.id));
+    }
+
     @Test
     void bytesThatAppearInAHoleAreDamage() throws IOException {
         replica.write(3L * REGION, 1, 1);
@@ -89,7 +233,7 @@ class ChecksumsTest {
     }
 
     @Test
-    void aScrubGoesOnWhereItStoppedAndMakesWhatIsMissing() throws IOException {
+    void aScrubGoesOnWhereItStopped() throws IOException {
         replica.write(9L * REGION, 1, 1);
         replica.seal();
         ScrubTask.Result part = replica.ask(DataCalls.SCRUB, new ScrubTask(List.of(replica.probe(0)), 1));
@@ -120,7 +264,7 @@ class ChecksumsTest {
         replica.write(0, 1, 2);
         replica.disk.nextSyncFails = true;
         assertThatThrownBy(replica::commit).hasMessageContaining("says no");
-        assertThat(replica.heartbeat().faults()).containsExactly(replica.id);
+        assertThat(replica.heartbeat().faults()).containsExactly(new Fault(replica.id, true));
         replica.idle();
         assertThat(replica.seal().trouble()).isEqualTo(Finding.Trouble.MISSED_WRITE);
         assertThat(replica.inspect(since, replica.epoch).orElseThrow().trouble())
@@ -146,7 +290,7 @@ class ChecksumsTest {
         assertThat(replica.scrub()).isEqualTo(ScrubTask.Verdict.DAMAGED);
         replica.write(REGION, 1, 1);
         replica.seal();
-        assertThat(replica.store.tables()).contains('c', 'p', 'k', 'l', 'q');
+        assertThat(replica.store.tables()).contains('c', 'p', 'C', 'K', 'l');
         replica.obey(epoch -> new Order.Delete(replica.id, epoch));
         replica.idle();
         assertThat(replica.store.tables()).containsExactlyInAnyOrder('t', 'u');

@@ -3,12 +3,9 @@ package io.pnfsd.ds.files;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static org.awaitility.Awaitility.await;
 
-import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.buffer.UnpooledByteBufAllocator;
-import io.netty.util.ReferenceCountUtil;
 import io.pnfsd.cluster.control.Briefing;
 import io.pnfsd.cluster.control.DataCalls;
 import io.pnfsd.cluster.control.Finding;
@@ -34,9 +31,6 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Random;
 import java.util.Set;
-import java.util.concurrent.ExecutorService;
-import java.util.concurrent.Executors;
-import java.util.concurrent.Future;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
@@ -147,25 +141,19 @@ class DataFilesTest {
     }
 
     @Test
-    void aTruncationWaitsForAReplyInFlight() throws Exception {
+    void aTruncationLeavesAReplyInFlightWhole() throws IOException {
         write(writer(1, 0), 0, "x".repeat(1 << 16));
         XdrOut reply = new XdrOut(Unpooled.buffer());
         try (DataFile file = files.use(reader(1, 0))) {
             file.read(reader(1, 0), 0, 1 << 16, UnpooledByteBufAllocator.DEFAULT, reply);
         }
-        Object payload = reply.drainTo(ReferenceCountUtil::release);
-        ExecutorService other = Executors.newSingleThreadExecutor();
-        Future<List<Boolean>> cut = other.submit(() -> maintenance.obey(List.of(new Order.Reset(ID, 2, 0))));
-        await().untilAsserted(() ->
-                assertThatThrownBy(() -> read(reader(1, 0), 0, 1)).hasMessage("ACCESS"));
 
-        // Where the file system cannot say what is cached, the reply is a copy, and whole whatever happens.
-        assertThat(payload instanceof ByteBuf copy ? copy.readableBytes() : Files.size(path()))
-                .isEqualTo(1 << 16);
-        ReferenceCountUtil.release(payload);
-        assertThat(cut.get()).containsExactly(true);
+        assertThat(maintenance.obey(List.of(new Order.Reset(ID, 2, 0)))).containsExactly(true);
+
         assertThat(path()).isEmptyFile();
-        other.shutdown();
+        assertThatThrownBy(() -> read(reader(1, 0), 0, 1)).hasMessage("ACCESS");
+        assertThat(XdrIn.of(reply.copyFrom(0)).getString(1 << 16)).isEqualTo("x".repeat(1 << 16));
+        reply.release();
     }
 
     @Test

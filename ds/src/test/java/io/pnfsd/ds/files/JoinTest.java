@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import io.pnfsd.cluster.control.DataCalls;
 import io.pnfsd.cluster.control.Digest;
 import io.pnfsd.cluster.control.Extent;
+import io.pnfsd.cluster.control.Fault;
 import io.pnfsd.cluster.control.FillTask;
 import io.pnfsd.cluster.control.Finding;
 import io.pnfsd.cluster.control.Report;
@@ -145,21 +146,24 @@ class JoinTest {
         rot(first, PIECE);
         rot(first, 5 * PIECE);
         rot(second, 3 * PIECE);
-        rot(second, 5 * PIECE + 9000);
+        rot(second, 5 * PIECE + 900);
+        rot(first, 6 * PIECE);
+        rot(second, 6 * PIECE);
         taker.joinAll(MIB, first, second);
         second.outage = down;
         assertThat(taker.fill()).isInstanceOf(FillTask.Unfinished.class);
         assertThatThrownBy(() -> taker.read(PIECE, 1)).hasMessage("DELAY");
-        assertThat(first.heartbeat().faults()).containsExactly(first.id);
+        assertThat(first.heartbeat().faults()).containsExactly(new Fault(first.id, false));
 
         second.outage = null;
-        first.write(5 * PIECE, 4096, 8);
-        assertThat(taker.fill()).isEqualTo(full(MIB, MIB - PIECE + 4096, true));
+        first.write(6 * PIECE, 4096, 8);
+        assertThat(taker.fill()).isEqualTo(full(MIB, MIB - 4096, true));
         taker.cutPower();
         assertThat(taker.read(0, 5 * PIECE)).containsOnly(1);
-        assertThat(taker.read(5 * PIECE, 4096)).containsOnly(8);
-        assertThatThrownBy(() -> taker.read(5 * PIECE + 4096, 1)).hasMessage("SERVERFAULT");
-        assertThat(taker.read(6 * PIECE, MIB - 6 * PIECE)).containsOnly(1);
+        assertThatThrownBy(() -> taker.read(5 * PIECE, 1)).hasMessage("SERVERFAULT");
+        assertThat(taker.read(5 * PIECE + 4096, PIECE - 4096)).containsOnly(1);
+        assertThat(taker.read(6 * PIECE, 4096)).containsOnly(8);
+        assertThat(taker.read(6 * PIECE + 4096, MIB - 6 * PIECE - 4096)).containsOnly(1);
     }
 
     @Test
@@ -176,7 +180,7 @@ class JoinTest {
         second.disk.files.clear();
         assertThat(second.inspect(1, 0)).contains(new Finding(Report.NEVER_WRITTEN, Finding.Trouble.BROKEN));
         assertThat(second.scrub()).isEqualTo(ScrubTask.Verdict.BROKEN);
-        assertThat(second.heartbeat().faults()).containsExactly(second.id);
+        assertThat(second.heartbeat().faults()).containsExactly(new Fault(second.id, true));
         assertThatThrownBy(() -> second.written(0)).hasMessageContaining("is missing");
         assertThatThrownBy(() -> second.read(0, 1)).hasMessage("SERVERFAULT");
 

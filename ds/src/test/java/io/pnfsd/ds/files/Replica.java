@@ -16,6 +16,7 @@ import io.pnfsd.cluster.control.Extent;
 import io.pnfsd.cluster.control.FillTask;
 import io.pnfsd.cluster.control.Finding;
 import io.pnfsd.cluster.control.Order;
+import io.pnfsd.cluster.control.OtherCopies;
 import io.pnfsd.cluster.control.Probe;
 import io.pnfsd.cluster.control.RangeTask;
 import io.pnfsd.cluster.control.ScrubTask;
@@ -83,6 +84,9 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
     /** What other DSs get in place of an answer. */
     Exception outage;
 
+    /** Those that the MDS names to it for damaged blocks. */
+    List<Donors.Donor> mirrors = List.of();
+
     long sentBytes;
     int calls;
 
@@ -131,8 +135,12 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
     }
 
     void sweep() throws IOException {
+        runBackground("freeing shared blocks");
+    }
+
+    void runBackground(String name) throws IOException {
         for (DataNode.Background work : node.background()) {
-            if (work.name().equals("freeing shared blocks")) {
+            if (work.name().equals(name)) {
                 work.step().run();
             }
         }
@@ -389,5 +397,10 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
     @Override
     public void forward(DataHandle handle, long offset, ByteBuf data) {
         throw Status.ACCESS.error();
+    }
+
+    @Override
+    public CompletableFuture<OtherCopies> otherCopies(DataFileId dataFile) {
+        return CompletableFuture.completedFuture(new OtherCopies(mirrors, null));
     }
 }

@@ -9,6 +9,7 @@ import io.pnfsd.cluster.control.Donors;
 import io.pnfsd.cluster.control.Extent;
 import io.pnfsd.cluster.control.FillTask;
 import io.pnfsd.cluster.control.Order;
+import io.pnfsd.cluster.control.OtherCopies;
 import io.pnfsd.cluster.control.Probe;
 import io.pnfsd.cluster.control.Report;
 import io.pnfsd.cluster.control.ScrubTask;
@@ -44,6 +45,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.UUID;
+import java.util.concurrent.CompletableFuture;
 import java.util.function.LongFunction;
 import java.util.random.RandomGenerator;
 
@@ -84,7 +86,13 @@ final class SparseBench extends SteppedTiming implements Connector {
         var peers = new Peers(store, this);
         peers.adopt(List.of(new Briefing.Peer(
                 1, new UUID(0, 1), List.of(new InetSocketAddress(InetAddress.getLoopbackAddress(), 1)))));
-        loader = new Loader(sources, peers, new Capacity(files, disk, Capacity.UNLIMITED), Runnable::run, this);
+        loader = new Loader(
+                sources,
+                peers,
+                dataFile -> CompletableFuture.completedFuture(new OtherCopies(List.of(), null)),
+                new Capacity(files, disk, Capacity.UNLIMITED),
+                Runnable::run,
+                this);
     }
 
     @Override

@@ -6,6 +6,7 @@ import io.netty.buffer.PooledByteBufAllocator;
 import io.netty.buffer.Unpooled;
 import io.pnfsd.cluster.control.Briefing;
 import io.pnfsd.cluster.control.ControlCall;
+import io.pnfsd.cluster.control.OtherCopies;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.DataServerInfo;
 import io.pnfsd.cluster.node.Timing;
@@ -20,6 +21,7 @@ import io.pnfsd.layout.HandleSigner;
 import io.pnfsd.mds.pool.Wire;
 import io.pnfsd.nfs.client.FileIo;
 import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.NfsException;
 import io.pnfsd.nfs.wire.ReadArguments;
@@ -130,6 +132,11 @@ final class MemoryDs implements Wire, Cluster, Connector {
     public long sizeOf(FileId file) {
         Blocking.ahead();
         return sizes.applyAsLong(file);
+    }
+
+    @Override
+    public CompletableFuture<OtherCopies> otherCopies(DataFileId dataFile) {
+        throw new AssertionError("nothing is damaged on this disk");
     }
 
     /** Stray bytes are another DS's business. */

@@ -4,11 +4,14 @@ import com.google.common.reflect.Reflection;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.pnfsd.cluster.control.Briefing;
+import io.pnfsd.cluster.control.OtherCopies;
 import io.pnfsd.cluster.source.Source;
 import io.pnfsd.ds.fetch.Connector;
 import io.pnfsd.ds.service.Cluster;
 import io.pnfsd.layout.DataHandle;
 import io.pnfsd.mds.data.DataPath;
+import io.pnfsd.mds.data.DataServerQuestions;
+import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nrv.store.Blocks;
@@ -31,6 +34,17 @@ record Neighbours(World world, DataHost host) implements Connector, Cluster {
             DataPath data = world.mds.process().data;
             return data.inspector().current(data.access().inodes().get(file)).size();
         });
+    }
+
+    @Override
+    public CompletableFuture<OtherCopies> otherCopies(DataFileId dataFile) {
+        if (!world.fate.connects(host.name, MetadataHost.NAME) || !world.mds.isOn()) {
+            return CompletableFuture.failedFuture(new IOException("the MDS does not answer"));
+        }
+        DataPath data = world.mds.process().data;
+        return CompletableFuture.completedFuture(
+                new DataServerQuestions(data.access().inodes(), data.inspector(), data.pool())
+                        .otherCopies(new OtherCopies.Question(host.info.id(), dataFile)));
     }
 
     @Override

@@ -4,14 +4,20 @@ import static java.util.Objects.requireNonNull;
 
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.control.Donors;
+import io.pnfsd.cluster.control.OtherCopies;
+import io.pnfsd.cluster.source.Origin;
 import io.pnfsd.layout.DataHandle;
 import io.pnfsd.layout.Stripes;
+import io.pnfsd.mds.inode.Inode;
 import io.pnfsd.mds.inode.Inodes;
 import io.pnfsd.mds.inode.Storage;
 import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.pool.Pool;
+import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.Status;
 import java.util.List;
+import java.util.stream.Stream;
 
 /** Answers what a DS asks the MDS. */
 public record DataServerQuestions(Inodes inodes, Inspector inspector, Pool pool) {
@@ -20,7 +26,26 @@ public record DataServerQuestions(Inodes inodes, Inspector inspector, Pool pool)
                         DataCalls.SIZE,
                         (file, caller) -> inodes.find(file)
                                 .map(inode -> inspector.current(inode).size()))
-                .on(DataCalls.ROUTE, (stray, caller) -> route(stray));
+                .on(DataCalls.ROUTE, (stray, caller) -> route(stray))
+                .on(OtherCopies.CALL, (question, caller) -> otherCopies(question));
+    }
+
+    /** A stale or a broken replica may have the block too, so those come last. */
+    public OtherCopies otherCopies(OtherCopies.Question question) {
+        DataFileId asked = question.dataFile();
+        Inode inode = inodes.get(asked.file());
+        Origin origin = inode.origin();
+        return new OtherCopies(
+                Stream.ofNullable(inode.storage())
+                        .flatMap(storage -> storage.copies().stream())
+                        .filter(copy -> copy.column() == asked.column()
+                                && pool.link(copy.server()).isUp())
+                        .filter(copy -> !(copy.dataFile(asked.file()).equals(asked)
+                                && pool.link(copy.server()).info().id().equals(question.server())))
+                        .sorted(DataAccess.FITNESS)
+                        .map(copy -> new Donors.Donor(copy.server(), copy.dataFile(asked.file()), 0, 0))
+                        .toList(),
+                origin == null || Forks.awaitsBytes(inode) ? null : origin);
     }
 
     /** The handles have the client's own epochs, so that they are fenced if it is. */

@@ -3,6 +3,7 @@ package io.pnfsd.mds.data;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.collect.Lists;
+import io.pnfsd.cluster.control.Fault;
 import io.pnfsd.cluster.control.Finding;
 import io.pnfsd.mds.inode.Copy;
 import io.pnfsd.mds.inode.Inode;
@@ -17,6 +18,7 @@ import io.pnfsd.nfs.wire.FileId;
 import java.util.Collections;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.function.BiPredicate;
 import java.util.function.Predicate;
@@ -27,6 +29,12 @@ import org.slf4j.LoggerFactory;
 
 /** Lets files go on without the replicas that are out of service or have failed. */
 public final class Failover {
+    /** What has been reported of each copy. */
+    private interface Faults {
+        @Nullable
+        Fault of(FileId file, Copy copy);
+    }
+
     private static final Logger LOG = LoggerFactory.getLogger(Failover.class);
     private static final int BATCH = 256;
 
@@ -49,7 +57,7 @@ public final class Failover {
     public void exclude(List<FileId> files) {
         List<Inode> affected = Few.filter(
                 inodes.findPlaced(files), inode -> canFailOver(requireNonNull(inode.storage()), Link::awaitService));
-        standDown(affected, (file, copy) -> false);
+        standDown(affected, (file, copy) -> null);
     }
 
     private boolean canFailOver(Storage storage, Predicate<Link> inService) {
@@ -66,7 +74,10 @@ public final class Failover {
      * The others are asked first. Two DSs that fail together are noticed one after the other, and the first would be
      * marked stale for the sake of one that is no better.
      */
-    private void standDown(List<Inode> files, BiPredicate<FileId, Copy> hasFailed) {
+    private void standDown(List<Inode> files, Faults faults) {
+        BiPredicate<FileId, Copy> hasFailed = (file, copy) -> Optional.ofNullable(faults.of(file, copy))
+                .filter(Fault::hasFailed)
+                .isPresent();
         if (files.isEmpty()) {
             return;
         }
@@ -77,7 +88,7 @@ public final class Failover {
                 (file, copy) -> copy.serves()
                         || (copy.role() == Copy.Role.LEAVING
                                 && copy.health() != Copy.Health.BROKEN
-                                && hasFailed.test(file, copy)));
+                                && faults.of(file, copy) != null));
         reshaper.apply(files.stream().map(Inode::id).toList(), draft -> {
             FileId file = draft.before().id();
             Map<Replica, Finding> found = requireNonNull(findings.get(file));
@@ -95,6 +106,8 @@ public final class Failover {
                         && !others.isEmpty()
                         && !pool.link(copy.server()).isInService()) {
                     draft.standDown(copy, Copy.Role.STALE);
+                } else if (faults.of(file, copy) != null && found.containsKey(copy.replica())) {
+                    noteDamage(draft, copy, found.get(copy.replica()));
                 }
             }
             if (draft.outdatesLayouts() && draft.storage().hasIntent()) {
@@ -104,12 +117,20 @@ public final class Failover {
         });
     }
 
+    /** The rest of a damaged copy may be all that can heal its mirrors. The end of a fill judges that copy by itself. */
+    private static void noteDamage(Reshaping draft, Copy copy, Finding finding) {
+        if (!copy.isFilling() && copy.health() != Copy.Health.BROKEN && finding.trouble() != Finding.Trouble.BROKEN) {
+            draft.note(draft.storage()
+                    .with(copy.with(
+                            finding.trouble() == Finding.Trouble.DAMAGED ? Copy.Health.DAMAGED : Copy.Health.SOUND)));
+        }
+    }
+
     /** The last full copy goes on serving, with what it has. */
     private void giveUp(Reshaping draft, Copy copy, List<Copy> others, @Nullable Finding finding) {
         Finding.Trouble trouble = finding == null ? Finding.Trouble.NONE : finding.trouble();
         if (trouble == Finding.Trouble.DAMAGED) {
-            // The rest of it may be all that can heal its mirrors. The end of a fill judges that copy by itself.
-            draft.note(draft.storage().with(copy.isFilling() ? copy : copy.with(Copy.Health.DAMAGED)));
+            noteDamage(draft, copy, requireNonNull(finding));
             return;
         }
         if (copy.isFilling()) {
@@ -122,19 +143,26 @@ public final class Failover {
         }
     }
 
-    /** Takes data files of one DS out of use, as they are missing or their disk has failed them. */
-    public void dismiss(Link link, List<DataFileId> dataFiles) {
-        for (List<DataFileId> batch : Lists.partition(dataFiles, BATCH)) {
-            Set<DataFileId> failed = Set.copyOf(batch);
-            LOG.warn(
-                    "data server {} cannot use {} of its data files, the first of them for inode {}; 'pnfsd fsck' shows any that have no other copy",
-                    link.name(),
-                    failed.size(),
-                    batch.get(0).file().number());
+    /** Takes the data files of one DS out of use that are missing or that their disk has failed, and notes damage. */
+    public void dismiss(Link link, List<Fault> faults) {
+        for (List<Fault> batch : Lists.partition(faults, BATCH)) {
+            Map<DataFileId, Fault> byDataFile = batch.stream()
+                    .collect(Collectors.toMap(
+                            Fault::dataFile, fault -> fault, (one, other) -> one.hasFailed() ? one : other));
+            List<Fault> failed = Few.filter(batch, Fault::hasFailed);
+            if (!failed.isEmpty()) {
+                LOG.warn(
+                        "data server {} cannot use {} of its data files, the first of them for inode {}; 'pnfsd fsck' shows any that have no other copy",
+                        link.name(),
+                        failed.size(),
+                        failed.get(0).dataFile().file().number());
+            }
             standDown(
-                    inodes.findPlaced(
-                            batch.stream().map(DataFileId::file).distinct().toList()),
-                    (file, copy) -> copy.server() == link.number() && failed.contains(copy.dataFile(file)));
+                    inodes.findPlaced(batch.stream()
+                            .map(fault -> fault.dataFile().file())
+                            .distinct()
+                            .toList()),
+                    (file, copy) -> copy.server() == link.number() ? byDataFile.get(copy.dataFile(file)) : null);
         }
     }
 

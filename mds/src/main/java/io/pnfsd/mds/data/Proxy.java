@@ -15,12 +15,14 @@ import io.pnfsd.mds.pool.Pool;
 import io.pnfsd.mds.pool.Wire;
 import io.pnfsd.mds.volume.Volume;
 import io.pnfsd.nfs.client.FileIo;
+import io.pnfsd.nfs.list.Few;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.NfsException;
 import io.pnfsd.nfs.wire.ReadArguments;
 import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nfs.wire.WriteArguments;
 import io.pnfsd.nfs.wire.WriteResult;
+import io.pnfsd.nrv.store.Blocks;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -88,7 +90,20 @@ public final class Proxy {
                 failure = failure == null || e.status() == Status.DELAY ? e : failure;
             }
         }
-        throw failure == null ? Status.DELAY.error() : failure;
+        if (failure == null || failure.status() != Status.IO) {
+            throw failure == null ? Status.DELAY.error() : failure;
+        }
+        List<Copy> mirrors = ticket.storage().serving(stripes.columnAt(offset));
+        if (Few.any(
+                Few.map(mirrors, copy -> pool.link(copy.server())), link -> !link.isInService() && !link.isGone())) {
+            throw Status.DELAY.error(); // What one mirror has lost, the one that is away may have.
+        }
+        int blocks = (int) Blocks.covering(offset % Blocks.BYTES + count);
+        if (mirrors.size() == 1 || blocks <= 1) {
+            throw failure;
+        }
+        // Each mirror may have lost other blocks.
+        return readPiece(ticket, offset, blocks / 2 * Blocks.BYTES - (int) (offset % Blocks.BYTES), into);
     }
 
     /** Writes to every mirror, and only as far as the stripe unit goes: the client sends the rest again. */

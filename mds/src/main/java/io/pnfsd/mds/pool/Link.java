@@ -7,6 +7,7 @@ import io.pnfsd.cluster.address.Advertised;
 import io.pnfsd.cluster.control.Briefing;
 import io.pnfsd.cluster.control.ControlCall;
 import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.control.Fault;
 import io.pnfsd.cluster.control.Served;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.AdminState;
@@ -16,7 +17,6 @@ import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.layout.DataHandle;
 import io.pnfsd.layout.HandleSigner;
 import io.pnfsd.nfs.rpc.Blocking;
-import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.wire.Status;
 import java.io.IOException;
@@ -82,7 +82,7 @@ public final class Link implements AutoCloseable {
     private final Semaphore fetchers = new Semaphore(MAX_FETCHERS);
 
     /** A fault that does not fit is found again by the next use of its data file. */
-    private final BlockingQueue<DataFileId> faults = new LinkedBlockingQueue<>(DataCalls.MAX_BATCH);
+    private final BlockingQueue<Fault> faults = new LinkedBlockingQueue<>(DataCalls.MAX_BATCH);
 
     private final AtomicReference<DataCalls.Space> space = new AtomicReference<>(DataCalls.Space.UNKNOWN);
     private volatile DataServerInfo info;
@@ -283,8 +283,8 @@ public final class Link implements AutoCloseable {
     }
 
     /** The data files that the DS has reported as failing since this was last called. */
-    public List<DataFileId> takeFaults() {
-        List<DataFileId> taken = new ArrayList<>();
+    public List<Fault> takeFaults() {
+        List<Fault> taken = new ArrayList<>();
         faults.drainTo(taken);
         return taken;
     }

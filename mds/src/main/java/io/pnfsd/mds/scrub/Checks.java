@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.control.Fault;
 import io.pnfsd.cluster.control.Probe;
 import io.pnfsd.cluster.control.ScrubTask;
 import io.pnfsd.mds.data.DataPath;
@@ -13,7 +14,6 @@ import io.pnfsd.mds.inode.Inode;
 import io.pnfsd.mds.inode.Storage;
 import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.repair.Pace;
-import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.NfsException;
 import java.util.ArrayList;
@@ -185,7 +185,7 @@ final class Checks {
     @CanIgnoreReturnValue
     List<FileId> mark() {
         Map<FileId, List<Check>> news = new LinkedHashMap<>();
-        Map<Link, List<DataFileId>> broken = new LinkedHashMap<>();
+        Map<Link, List<Fault>> broken = new LinkedHashMap<>();
         Set<FileId> harmed = new LinkedHashSet<>();
         for (Check check : checks) {
             Link link = data.pool().link(check.copy.server());
@@ -193,7 +193,8 @@ final class Checks {
                 harmed.add(check.file);
             }
             if (check.verdict == ScrubTask.Verdict.BROKEN) {
-                broken.computeIfAbsent(link, unused -> new ArrayList<>()).add(check.copy.dataFile(check.file));
+                broken.computeIfAbsent(link, unused -> new ArrayList<>())
+                        .add(new Fault(check.copy.dataFile(check.file), true));
             }
             if (check.verdict != ScrubTask.Verdict.SOUND || check.copy.health() != Copy.Health.SOUND) {
                 news.computeIfAbsent(check.file, unused -> new ArrayList<>()).add(check);

@@ -11,7 +11,7 @@ import java.util.List;
 import org.slf4j.LoggerFactory;
 
 /**
- * Keeps a server's sockets off BBR. It paces every segment with a timer, which cuts the rate of {@code sendfile} on a
+ * Keeps a server's sockets off BBR. It paces every segment with a timer, which cuts the rate of large reads on a
  * fast link to a third. A host with any other default is left alone, as is one run with {@code -Dpnfsd.keepBbr=true}.
  */
 public final class Congestion {

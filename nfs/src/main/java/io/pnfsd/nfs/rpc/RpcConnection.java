@@ -53,7 +53,7 @@ public final class RpcConnection extends ChannelInboundHandlerAdapter {
             new AtomicInteger(ThreadLocalRandom.current().nextInt());
     private final Queue<Waiting> waiting = new ArrayDeque<>();
     private final ChannelFutureListener replySent = this::replySent;
-    private final Consumer<Object> write;
+    private final Consumer<ByteBuf> write;
 
     private boolean reading;
 

@@ -4,9 +4,6 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelFutureListener;
 import io.netty.channel.ChannelOutboundBuffer;
-import io.netty.channel.DefaultMessageSizeEstimator;
-import io.netty.channel.FileRegion;
-import io.netty.channel.MessageSizeEstimator;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.util.concurrent.CompletableFuture;
@@ -35,11 +32,6 @@ final class Seat {
 
     /** Room for calls is taken in lots, to keep the port's lock off the fast path. */
     private static final int CALLS_IN_A_LOT = 8;
-
-    /** Netty takes a part of a file for no bytes, which would hide that it has been sent. */
-    private static final MessageSizeEstimator.Handle SIZES = piece -> piece instanceof FileRegion region
-            ? Math.toIntExact(region.count())
-            : DefaultMessageSizeEstimator.DEFAULT.newHandle().size(piece);
 
     private static final Logger LOG = LoggerFactory.getLogger(Seat.class);
 
@@ -77,7 +69,7 @@ final class Seat {
 
     static Seat accepted(Port port, Channel channel) {
         Seat seat = new Seat(port, channel, ((InetSocketAddress) channel.remoteAddress()).getAddress());
-        channel.config().setMessageSizeEstimator(() -> SIZES);
+
         long nanos = port.limits.tick().toNanos();
         seat.clock = channel.eventLoop().scheduleWithFixedDelay(seat::tick, nanos, nanos, TimeUnit.NANOSECONDS);
         port.admit(seat);

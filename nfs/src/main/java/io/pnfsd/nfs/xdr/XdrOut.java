@@ -7,8 +7,6 @@ import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.UnpooledByteBufAllocator;
 import io.netty.buffer.UnpooledHeapByteBuf;
-import io.netty.channel.FileRegion;
-import io.netty.util.ReferenceCounted;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Collection;
@@ -20,7 +18,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Writes XDR (RFC 4506). File data is attached rather than copied, and goes to the socket as it is. */
 public final class XdrOut {
-    private record Attachment(int position, ReferenceCounted payload, int length) {}
+    private record Attachment(int position, ByteBuf payload, int length) {}
 
     /** Of a key or a small record. */
     private static final int USUAL_BYTES = 64;
@@ -107,15 +105,7 @@ public final class XdrOut {
 
     /** Writes an opaque, taking over {@code payload}. */
     public void attach(ByteBuf payload) {
-        attach(payload, payload.readableBytes());
-    }
-
-    /** Writes an opaque, taking over {@code payload}. */
-    public void attach(FileRegion payload) {
-        attach(payload, Math.toIntExact(payload.count()));
-    }
-
-    private void attach(ReferenceCounted payload, int length) {
+        int length = payload.readableBytes();
         putInt(length);
         if (attachments.isEmpty()) {
             attachments = new ArrayList<>(1);
@@ -163,7 +153,7 @@ public final class XdrOut {
         return fits;
     }
 
-    /** Copies what was written after {@code position}, which must include no file region. */
+    /** Copies what was written after {@code position}. */
     public byte[] copyFrom(int position) {
         if (attachments.isEmpty()) {
             return ByteBufUtil.getBytes(buffer, position, position() - position);
@@ -172,14 +162,14 @@ public final class XdrOut {
         int from = position;
         for (Attachment attachment : attachments) {
             copy.put(buffer.nioBuffer(from, attachment.position() - from));
-            copy.put(((ByteBuf) attachment.payload()).nioBuffer());
+            copy.put(attachment.payload().nioBuffer());
             from = attachment.position();
         }
         return copy.put(buffer.nioBuffer(from, position() - from)).array();
     }
 
     /** Hands every piece but the last to {@code sink} and returns the last. The receivers own them. */
-    public Object drainTo(Consumer<Object> sink) {
+    public ByteBuf drainTo(Consumer<ByteBuf> sink) {
         for (Attachment attachment : attachments) {
             sink.accept(buffer.readRetainedSlice(attachment.position() - buffer.readerIndex()));
             if (!buffer.isReadable()) {

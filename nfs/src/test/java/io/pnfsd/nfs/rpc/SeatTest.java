@@ -5,11 +5,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.ChannelOutboundBuffer;
-import io.netty.channel.DefaultFileRegion;
-import io.netty.channel.FileRegion;
 import io.netty.channel.embedded.EmbeddedChannel;
 import io.pnfsd.nfs.xdr.XdrOut;
-import java.io.File;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.net.SocketAddress;
@@ -29,7 +26,7 @@ class SeatTest {
     private final Port port = new Port(new Port.Limits(100, 8 * MIB, 32, Duration.ofSeconds(1)));
     private final Peer peer = new Peer();
 
-    /** Answers every call but NULL with 1 MiB, in parts of a file that is never opened. */
+    /** Answers every call but NULL with 1 MiB, in eight parts. */
     private static final class Lengthy implements RpcProgram {
         @Override
         public int number() {
@@ -45,7 +42,7 @@ class SeatTest {
         public void serve(Call call) {
             call.makeRoom(MIB);
             for (int offset = 0; offset < MIB; offset += MIB / 8) {
-                call.result().attach(new DefaultFileRegion(new File("unread"), offset, MIB / 8));
+                call.result().attach(Unpooled.wrappedBuffer(new byte[MIB / 8]));
             }
             call.succeed();
         }
@@ -62,9 +59,7 @@ class SeatTest {
         @Override
         protected void doWrite(ChannelOutboundBuffer unsent) {
             while (window > 0 && !unsent.isEmpty()) {
-                long left = unsent.current() instanceof FileRegion region
-                        ? region.count() - unsent.currentProgress()
-                        : ((ByteBuf) unsent.current()).readableBytes() - unsent.currentProgress();
+                long left = ((ByteBuf) unsent.current()).readableBytes() - unsent.currentProgress();
                 long bytes = Math.min(window, left);
                 window -= bytes;
                 unsent.progress(bytes);

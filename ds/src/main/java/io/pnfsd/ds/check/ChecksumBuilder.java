@@ -12,8 +12,8 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.LoggerFactory;
 
-/** Works off the queue of data files that are in want of checksums, when the DS has nothing better to do. */
-public final class Summer {
+/** Makes the checksums that a crash has lost, or that data of format 1 never had, when the DS has nothing better to do. */
+public final class ChecksumBuilder {
     /** A step does this much however busy the DS is, so that the checksums of a busy one are made too. */
     private static final long LEAST_BYTES = Regions.BYTES;
 
@@ -26,7 +26,7 @@ public final class Summer {
     private long spentBytes;
     private long deadlineNanos;
 
-    public Summer(DataFiles files) {
+    public ChecksumBuilder(DataFiles files) {
         this.files = files;
     }
 
@@ -66,30 +66,14 @@ public final class Summer {
 
     private void sum(DataFile file) {
         Body body = file.body();
-        Regions regions = body.regions();
-        long turn = regions.turn();
-        var checksums = new Checksums(file);
         try {
-            body.verifyWhole();
-            long before = spentBytes;
-            for (int region = regions.nextWanted(0); region < Regions.END; ) {
-                if (!mayGoOn()) {
-                    return;
-                }
-                long seenTurn = regions.turn();
-                int filled = body.nextFilledRegion(region);
-                if (filled > region) {
-                    regions.keepEmpty(seenTurn, region, filled);
-                } else {
-                    checksums.make(region);
-                    spentBytes = before + checksums.readBytes();
-                }
-                region = regions.nextWanted(Math.max(filled, region + 1));
+            for (int region; mayGoOn() && (region = body.regions().takeWanted()) < Regions.END; ) {
+                body.verifyWhole();
+                spentBytes += Verification.read(body, region);
             }
         } catch (IOException e) {
-            LoggerFactory.getLogger(Summer.class)
-                    .error("leaving a data file's checksums to a scrub: {}", e.getMessage());
+            LoggerFactory.getLogger(ChecksumBuilder.class)
+                    .error("leaving a region's checksums to a scrub: {}", e.getMessage());
         }
-        regions.dequeue(turn);
     }
 }

@@ -8,18 +8,18 @@ import java.util.Arrays;
 import java.util.zip.CRC32C;
 
 /**
- * The checksums of the first {@code bytes} of a region, one for each piece. Each is a CRC32C, XORed with that of as many
- * zeros. So a hole's is 0, and nothing has to be read for it.
+ * The checksums that format 1 kept of the first {@code bytes} of a region, one for each piece. Each is a CRC32C, XORed with
+ * that of as many zeros, so a hole's is 0. They protect the region until its blocks have checksums of their own.
  */
 @SuppressWarnings("ArrayRecordComponent")
-public record Sums(int bytes, int[] pieces) {
+public record PieceChecksums(int bytes, int[] pieces) {
     public static final int PIECE_BYTES = 64 << 10;
 
     private static final byte[] ZEROS = new byte[PIECE_BYTES];
     private static final int OF_ZERO_PIECE = crc(ByteBuffer.wrap(ZEROS));
 
-    public static Sums ofZeros(int bytes) {
-        return new Sums(bytes, new int[(bytes + PIECE_BYTES - 1) / PIECE_BYTES]);
+    private static PieceChecksums ofZeros(int bytes) {
+        return new PieceChecksums(bytes, new int[(bytes + PIECE_BYTES - 1) / PIECE_BYTES]);
     }
 
     public static int of(ByteBuf piece) {
@@ -38,8 +38,8 @@ public record Sums(int bytes, int[] pieces) {
         return Math.max(0, Math.min(PIECE_BYTES, bytes - piece * PIECE_BYTES));
     }
 
-    static Sums decode(XdrIn in) {
-        Sums sums = ofZeros(in.getCount(Regions.BYTES));
+    static PieceChecksums decode(XdrIn in) {
+        PieceChecksums sums = ofZeros(in.getCount(Regions.BYTES));
         Arrays.setAll(sums.pieces, piece -> in.getInt());
         return sums;
     }

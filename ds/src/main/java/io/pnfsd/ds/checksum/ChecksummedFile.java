@@ -1,0 +1,514 @@
+package io.pnfsd.ds.checksum;
+
+import com.google.common.primitives.Longs;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufAllocator;
+import io.netty.buffer.Unpooled;
+import io.pnfsd.cluster.control.Extent;
+import io.pnfsd.cluster.store.Batch;
+import io.pnfsd.ds.disk.SparseFile;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nrv.store.Blocks;
+import java.io.IOException;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import org.roaringbitmap.RoaringBitmap;
+import org.slf4j.LoggerFactory;
+
+/**
+ * A file on the disk, with a checksum for each block. A block that has lost its checksum to a crash gets a new one when it
+ * is next read.
+ */
+public final class ChecksummedFile implements VerifiedFile {
+    private static final long END_BLOCK = Blocks.covering(Nfs.MAX_FILE_BYTES);
+    private static final String MISMATCH = "it fails its checksum";
+
+    private final SparseFile file;
+    private final FileChecksums sums;
+    private final BlockTable table;
+    private final ChecksummedDisk disk;
+
+    ChecksummedFile(SparseFile file, FileChecksums sums, ChecksummedDisk disk) {
+        this.file = file;
+        this.sums = sums;
+        this.disk = disk;
+        table = new BlockTable(file, sums);
+    }
+
+    private interface Locked extends AutoCloseable {
+        @Override
+        void close();
+    }
+
+    private Locked lock() {
+        if (!sums.changing.tryLock()) {
+            Blocking.ahead();
+            sums.changing.lock();
+        }
+        return sums.changing::unlock;
+    }
+
+    /** Comes before any other use. */
+    void recover(boolean isNew) throws IOException {
+        try (var unused = lock()) {
+            if (isNew) {
+                sums.clear();
+            } else if (!sums.recovered) {
+                forgetDoubtful();
+            }
+            sums.recovered = true;
+        }
+    }
+
+    /** After a crash or a failed sync, the disk may have the old or the new bytes of whatever the log has in doubt. */
+    private void forgetDoubtful() throws IOException {
+        RoaringBitmap open;
+        long length;
+        int lastSum;
+        synchronized (sums) {
+            open = sums.log.open.clone();
+            length = sums.log.length;
+            lastSum = sums.log.lastSum;
+        }
+        sums.changes.addAndGet(2);
+        long last = length / Blocks.BYTES;
+        int kept = (int) (length % Blocks.BYTES);
+        // An append does not excuse damage to what the last block had before it.
+        if (kept > 0 && (file.length() <= length || (lastSum != BlockChecksum.UNKNOWN && !has(last, kept, lastSum)))) {
+            table.set(last++, lastSum);
+        }
+        table.forget(last, END_BLOCK);
+        for (int region : open) {
+            long blocks = DoubtLog.REGION_BYTES / Blocks.BYTES;
+            table.forget(region * blocks, (region + 1) * blocks);
+            sums.unsettled = true;
+        }
+        sums.unsettled |= file.length() != length;
+    }
+
+    /** Whether the disk gives the first bytes of a block, and they have this checksum. */
+    private boolean has(long block, int count, int sum) {
+        ByteBuf bytes = ByteBufAllocator.DEFAULT.directBuffer(Blocks.BYTES);
+        try {
+            readRaw(block * Blocks.BYTES, count, bytes);
+            return BlockChecksum.of(bytes) == sum;
+        } catch (IOException unreadable) {
+            return false; // The callers treat the block as damaged.
+        } finally {
+            bytes.release();
+        }
+    }
+
+    @Override
+    public RoaringBitmap takeUnchecked() {
+        synchronized (sums) {
+            RoaringBitmap taken = sums.unchecked.clone();
+            sums.unchecked.clear();
+            return taken;
+        }
+    }
+
+    /** Past the end, which a truncation may just have moved, it gives zeros. */
+    @Override
+    public void read(long offset, int count, ByteBuf into) throws IOException {
+        int skipped = (int) (offset % Blocks.BYTES);
+        int blocks = (int) Blocks.covering(skipped + count);
+        if (count == blocks * Blocks.BYTES) {
+            readBlocks(offset / Blocks.BYTES, blocks, into);
+            return;
+        }
+        ByteBuf whole = ByteBufAllocator.DEFAULT.directBuffer(blocks * Blocks.BYTES);
+        try {
+            readBlocks(offset / Blocks.BYTES, blocks, whole);
+            into.writeBytes(whole, skipped, count);
+        } finally {
+            whole.release();
+        }
+    }
+
+    private void readBlocks(long first, int blocks, ByteBuf into) throws IOException {
+        int start = into.writerIndex();
+        long seen = sums.changes.get();
+        int[] found = null;
+        try {
+            readRaw(first * Blocks.BYTES, blocks * Blocks.BYTES, into);
+            found = BlockChecksum.ofEach(into.slice(start, blocks * Blocks.BYTES));
+            synchronized (sums) {
+                if (Arrays.equals(found, sums.pages.get(first, blocks))) {
+                    return;
+                }
+            }
+        } catch (IOException e) {
+            // The reading below meets it again, and finds out which blocks it concerns.
+        }
+        disk.makeRoom();
+        try (var unused = lock()) {
+            if (found == null || sums.changes.get() != seen) {
+                readLocked(first, blocks, into.writerIndex(start));
+            } else {
+                judge(first, found, MISMATCH);
+            }
+        }
+    }
+
+    private void readRaw(long offset, int count, ByteBuf into) throws IOException {
+        int stored = (int) Longs.constrainToRange(file.length() - offset, 0, count);
+        if (stored > 0) {
+            file.read(offset, stored, into);
+        }
+        into.writeZero(count - stored);
+    }
+
+    /** Block by block, as one that the disk cannot read says nothing of the others. */
+    private void readLocked(long first, int blocks, ByteBuf into) throws IOException {
+        int[] found = new int[blocks];
+        String cause = MISMATCH;
+        for (int i = 0; i < blocks; i++) {
+            int start = into.writerIndex();
+            try {
+                readRaw((first + i) * Blocks.BYTES, Blocks.BYTES, into);
+                found[i] = BlockChecksum.of(into.slice(start, Blocks.BYTES));
+            } catch (IOException e) {
+                if (!file.isIntact()) {
+                    throw e;
+                }
+                into.writerIndex(start).writeZero(Blocks.BYTES);
+                found[i] = BlockChecksum.UNKNOWN;
+                cause = "the disk cannot read it (" + e.getMessage() + ")";
+            }
+        }
+        judge(first, found, cause);
+    }
+
+    /** {@code found} is of what the disk has now, with UNKNOWN for a block that it cannot read. */
+    private void judge(long first, int[] found, String cause) throws IOException {
+        if (sums.syncHasFailed) {
+            throw new IOException("a sync of " + sums.name + " has just failed");
+        }
+        int[] expected = table.get(first, found.length);
+        List<Extent> damaged = new ArrayList<>();
+        for (int i = 0; i < found.length; i++) {
+            expected[i] = expected[i] == BlockChecksum.UNKNOWN ? found[i] : expected[i];
+            if (found[i] != expected[i] || found[i] == BlockChecksum.UNKNOWN) {
+                damaged.add(new Extent((first + i) * Blocks.BYTES, (first + i + 1) * Blocks.BYTES));
+            }
+        }
+        table.set(first, expected);
+        if (!damaged.isEmpty()) {
+            throw new DamageException(sums.name, Extent.covering(damaged), cause);
+        }
+    }
+
+    @Override
+    public boolean isSound(long offset) throws IOException {
+        try (var unused = lock()) {
+            file.dropFromCache(offset, Blocks.BYTES);
+            return has(offset / Blocks.BYTES, Blocks.BYTES, table.get(offset / Blocks.BYTES));
+        }
+    }
+
+    /** The checksum stays as it is, so a crash can do no more than bring the damage back. */
+    @Override
+    public boolean repair(long offset, ByteBuf block) throws IOException {
+        try (var unused = lock()) {
+            int sum = table.get(offset / Blocks.BYTES);
+            if (BlockChecksum.of(block) != sum || offset >= file.length()) {
+                return false;
+            }
+            Instant written = file.modified();
+            sums.changes.incrementAndGet();
+            file.write(offset, block.slice(block.readerIndex(), (int) Math.min(Blocks.BYTES, file.length() - offset)));
+            file.setModified(written);
+            return has(offset / Blocks.BYTES, Blocks.BYTES, sum);
+        }
+    }
+
+    @Override
+    public void announce(long offset, long count) {
+        if (!admit(offset, count)) {
+            disk.saveSoon(sums);
+        }
+    }
+
+    private boolean admit(long offset, long count) {
+        synchronized (sums) {
+            return sums.log.admit(offset, offset + count);
+        }
+    }
+
+    private void logAhead(long offset, long count) throws IOException {
+        while (!admit(offset, count)) {
+            saveLog();
+        }
+        sums.unsettled = true;
+    }
+
+    private void saveLog() throws IOException {
+        Blocking.ahead();
+        disk.saveSoon(sums);
+        disk.commit(new Batch());
+    }
+
+    @Override
+    public void write(long offset, ByteBuf data) throws IOException {
+        int count = data.readableBytes();
+        if (count == 0) {
+            return;
+        }
+        long first = offset / Blocks.BYTES;
+        int head = Math.min(count, Math.floorMod(-offset, Blocks.BYTES));
+        int tail = (count - head) % Blocks.BYTES;
+        int[] whole = BlockChecksum.ofEach(data.slice(data.readerIndex() + head, count - head - tail));
+        disk.makeRoom();
+        try (var unused = lock()) {
+            int[] made = table.get(first, (int) (Blocks.covering(offset + count) - first));
+            System.arraycopy(whole, 0, made, head > 0 ? 1 : 0, whole.length);
+            if (head > 0) {
+                made[0] = sumAfter(offset, data.slice(data.readerIndex(), head));
+            }
+            if (tail > 0) {
+                made[made.length - 1] = sumAfter(offset + count - tail, data.slice(data.writerIndex() - tail, tail));
+            }
+            change(offset, count, () -> file.write(offset, data));
+            table.set(first, made);
+        }
+    }
+
+    /** Of a block, once part of it has been replaced. What stays is verified, or the new checksum would hide its damage. */
+    private int sumAfter(long offset, ByteBuf part) throws IOException {
+        int before = (int) (offset % Blocks.BYTES);
+        if (before == 0 && offset + part.readableBytes() >= file.length()) {
+            return BlockChecksum.of(part);
+        }
+        ByteBuf block = ByteBufAllocator.DEFAULT.directBuffer(Blocks.BYTES);
+        try {
+            readLocked(offset / Blocks.BYTES, 1, block);
+            return BlockChecksum.of(block.setBytes(before, part, part.readerIndex(), part.readableBytes()));
+        } finally {
+            block.release();
+        }
+    }
+
+    private interface Change {
+        void run() throws IOException;
+    }
+
+    /** The caller sets the new checksums afterwards. */
+    private void change(long offset, long count, Change change) throws IOException {
+        logAhead(offset, count);
+        sums.changes.incrementAndGet();
+        try {
+            change.run();
+        } catch (IOException e) {
+
+            table.forget(offset / Blocks.BYTES, Blocks.covering(offset + count));
+            throw e;
+        } finally {
+            sums.changes.incrementAndGet();
+        }
+    }
+
+    @Override
+    public void punch(long offset, long count) throws IOException {
+        Blocking.ahead();
+        long end = Math.min(offset + count, Nfs.MAX_FILE_BYTES);
+        int head = (int) Math.min(end - offset, Math.floorMod(-offset, Blocks.BYTES));
+        int tail = (int) ((end - offset - head) % Blocks.BYTES);
+        try (var unused = lock()) {
+            int headSum = head > 0 ? sumAfter(offset, zeros(head)) : 0;
+            int tailSum = tail > 0 ? sumAfter(end - tail, zeros(tail)) : 0;
+            change(offset, count, () -> file.punch(offset, count));
+            table.clear(Blocks.covering(offset + head), Blocks.covering(end - tail));
+            if (head > 0) {
+                table.set(offset / Blocks.BYTES, headSum);
+            }
+            if (tail > 0) {
+                table.set(end / Blocks.BYTES, tailSum);
+            }
+        }
+    }
+
+    private static ByteBuf zeros(int count) {
+        return Unpooled.wrappedBuffer(new byte[count]);
+    }
+
+    /** Frees whole blocks that nobody will read again, which needs no record. */
+    public void discard(long offset, long count) throws IOException {
+        file.punch(offset, count);
+    }
+
+    /**
+     * It also drops the checksums of an end that the file has lost. A cut that a crash undoes in the store is made again, so
+     * only one within a block has to be logged ahead.
+     */
+    @Override
+    public void cutTo(long size) throws IOException {
+        long last = size / Blocks.BYTES;
+        int kept = size < file.length() ? (int) (size % Blocks.BYTES) : 0;
+        try (var unused = lock()) {
+            int lastSum = kept > 0 ? sumAfterCut(last, kept) : 0;
+            boolean logged;
+            synchronized (sums) {
+                logged = sums.log.cutTo(last * Blocks.BYTES);
+            }
+            disk.saveSoon(sums);
+            if (kept > 0 && !logged) {
+                saveLog();
+            }
+            sums.unsettled = true;
+            sums.changes.addAndGet(2);
+            file.cutTo(size);
+            table.clear(Blocks.covering(size), END_BLOCK);
+            if (kept > 0) {
+                table.set(last, lastSum);
+            }
+            disk.saveSoon(sums);
+        }
+    }
+
+    /** A damaged block keeps its checksum, which it goes on failing. */
+    private int sumAfterCut(long block, int kept) throws IOException {
+        try {
+            return sumAfter(block * Blocks.BYTES + kept, zeros(Blocks.BYTES - kept));
+        } catch (DamageException e) {
+            return table.get(block);
+        }
+    }
+
+    @Override
+    public long seek(long offset, boolean forData) throws IOException {
+        disk.makeRoom();
+        try (var unused = lock()) {
+            long length = file.length();
+            long found = file.seek(offset, forData);
+            if (forData) {
+                long end = Blocks.covering(Math.min(found, length));
+                long block = table.nextWithData(offset / Blocks.BYTES, end);
+                return block < end && offset < length
+                        ? Longs.constrainToRange(block * Blocks.BYTES, offset, found)
+                        : found;
+            }
+            for (long block; found < length && table.nextWithData(block = found / Blocks.BYTES, block + 1) == block; ) {
+                found = file.seek(Math.min(length, (block + 1) * Blocks.BYTES), false);
+            }
+            return found;
+        }
+    }
+
+    @Override
+    public void sync(Runnable onFailure) throws IOException {
+        file.sync(() -> {
+            sums.syncHasFailed = true;
+            onFailure.run();
+            try (var unused = lock()) {
+                forgetDoubtful();
+                sums.syncHasFailed = false;
+            } catch (IOException e) {
+                // Its reads go on failing until the DS restarts.
+                LoggerFactory.getLogger(ChecksummedFile.class).error("cannot use {}: {}", sums.name, e.getMessage());
+            }
+        });
+    }
+
+    @Override
+    public boolean checkpoint(Runnable onSyncFailure, boolean staysBusy) throws IOException {
+        if (!sums.unsettled) {
+            return false;
+        }
+        Blocking.ahead();
+        DoubtLog.Mark mark;
+        try (var unused = lock()) {
+            long length = file.length();
+            int lastSum = length % Blocks.BYTES == 0 ? 0 : table.get(length / Blocks.BYTES);
+            synchronized (sums) {
+                mark = sums.log.mark(length, lastSum);
+            }
+            sums.unsettled = false;
+        }
+        boolean inDoubt = true;
+        try {
+            sync(onSyncFailure);
+            synchronized (sums) {
+                sums.log.synced(mark, staysBusy);
+                inDoubt = !sums.log.open.isEmpty();
+            }
+            disk.saveSoon(sums);
+            return true;
+        } finally {
+            if (inDoubt) {
+                sums.unsettled = true;
+            }
+        }
+    }
+
+    @Override
+    public long length() {
+        return file.length();
+    }
+
+    @Override
+    public boolean isIntact() throws IOException {
+        return file.isIntact();
+    }
+
+    @Override
+    public long usedBytes() throws IOException {
+        return file.usedBytes();
+    }
+
+    @Override
+    public long heldBytes(long offset, long count) throws IOException {
+        return file.heldBytes(offset, count);
+    }
+
+    @Override
+    public Instant modified() throws IOException {
+        return file.modified();
+    }
+
+    @Override
+    public void setModified(Instant time) throws IOException {
+        file.setModified(time);
+    }
+
+    @Override
+    public boolean seemsCached(long offset, int count) {
+        return file.seemsCached(offset, count);
+    }
+
+    @Override
+    public void allocate(long offset, long count) throws IOException {
+        sums.unsettled = true;
+        file.allocate(offset, count);
+    }
+
+    @Override
+    public void growTo(long size) throws IOException {
+        sums.unsettled = true;
+        file.growTo(size);
+    }
+
+    @Override
+    public void startWriteBack(long offset, long count) {
+        file.startWriteBack(offset, count);
+    }
+
+    @Override
+    public void dropFromCache(long offset, long count) {
+        file.dropFromCache(offset, count);
+    }
+
+    @Override
+    public boolean isSynced() {
+        return file.isSynced();
+    }
+
+    @Override
+    public void close() throws IOException {
+        disk.release(sums);
+        file.close();
+    }
+}

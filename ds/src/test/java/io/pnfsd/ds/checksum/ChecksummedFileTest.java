@@ -1,0 +1,194 @@
+package io.pnfsd.ds.checksum;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import com.google.common.primitives.Longs;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import io.pnfsd.cluster.control.Extent;
+import io.pnfsd.cluster.store.Batch;
+import io.pnfsd.ds.memory.MemoryDisk;
+import io.pnfsd.ds.memory.MemoryStore;
+import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nrv.store.Blocks;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.util.Optional;
+import java.util.Random;
+import java.util.SplittableRandom;
+import org.junit.jupiter.api.Test;
+
+/** No change, crash or failed sync may look like damage, and no rot may pass unless a crash has left its block in doubt. */
+class ChecksummedFileTest {
+    private static final int RUNS = Integer.getInteger("pnfsd.runs", 40) * 5;
+    private static final int STEPS = 120;
+    private static final String NAME = "00/file";
+    private static final int SPAN = 3 * Blocks.BYTES;
+    private static final long[] PLACES = {
+        0, ChecksumPages.BYTES - Blocks.BYTES, DoubtLog.REGION_BYTES - Blocks.BYTES, 3L * DoubtLog.REGION_BYTES
+    };
+
+    private Random random = new Random(1);
+    private MemoryDisk raw = new MemoryDisk(random);
+    private MemoryStore store = new MemoryStore();
+    private ChecksummedDisk disk;
+    private ChecksummedFile file;
+
+    @Test
+    void aFileGivesWhatItsDiskHasUnlessThatHasRotted() {
+        long first = Optional.ofNullable(System.getenv("PNFSD_TEST_SEED"))
+                .map(Long::parseLong)
+                .orElseGet(new Random()::nextLong);
+        System.out.println("ChecksummedFileTest: PNFSD_TEST_SEED=" + first);
+        for (long seed = first; seed != first + RUNS; seed++) {
+            try {
+                random = new Random(new SplittableRandom(seed).nextLong());
+                raw = new MemoryDisk(random);
+                store = new MemoryStore();
+                open();
+                for (int step = 0; step < STEPS; step++) {
+                    step();
+                }
+                file.close();
+                disk.delete(NAME);
+                disk.flush();
+                assertThat(store.tables()).isEmpty();
+            } catch (AssertionError | IOException | RuntimeException e) {
+                throw new AssertionError("PNFSD_TEST_SEED=" + seed + ": " + e.getMessage(), e);
+            }
+        }
+    }
+
+    @Test
+    void theChecksumsOfAHugeFileDoNotAllStayInMemory() throws IOException {
+        open();
+        long pages = ChecksummedDisk.MAX_MEMORY_BYTES / (ChecksumPages.BLOCKS * Integer.BYTES) + 10;
+        for (long page = 1; page <= pages; page++) {
+            file.write(page * ChecksumPages.BYTES - 1, Unpooled.wrappedBuffer(new byte[] {1}));
+        }
+        assertThat(store.commits).isOne();
+
+        file.sync(() -> {});
+        assertCaught(ChecksumPages.BYTES - 1);
+    }
+
+    private void open() throws IOException {
+        disk = new ChecksummedDisk(raw, store);
+        ChecksummedFile found = disk.open(NAME, false);
+        file = found != null ? found : disk.create(NAME);
+    }
+
+    private void step() throws IOException {
+        long offset = PLACES[random.nextInt(PLACES.length)] + length();
+        switch (random.nextInt(16)) {
+            case 0, 1, 2, 3 -> write(offset);
+            case 4 -> write(file.length());
+            case 5 ->
+                file.punch(offset, 1 + (random.nextBoolean() ? length() : random.nextInt(2 * DoubtLog.REGION_BYTES)));
+            case 6 -> cut(offset);
+            case 7 -> file.checkpoint(() -> {}, random.nextBoolean());
+            case 8 -> disk.flush();
+            case 9 -> crash();
+            case 10 -> failASync();
+            case 11 -> rot(offset);
+            case 12 -> {
+                raw.beforeStep = () -> writeDuringSync(offset);
+                file.checkpoint(() -> {}, false);
+                raw.beforeStep = () -> {};
+            }
+            default -> compare(offset);
+        }
+    }
+
+    private int length() {
+        return random.nextBoolean() ? random.nextInt(SPAN) : random.nextInt(3) * Blocks.BYTES;
+    }
+
+    private void write(long offset) throws IOException {
+        byte[] bytes = new byte[Math.max(1, length())];
+        random.nextBytes(bytes);
+        file.write(offset, Unpooled.wrappedBuffer(bytes));
+    }
+
+    private void writeDuringSync(long offset) {
+        raw.beforeStep = () -> {};
+        try {
+            write(offset);
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
+    }
+
+    /** As its order is, until the store has it done. */
+    private void cut(long size) throws IOException {
+        file.cutTo(size);
+        if (random.nextBoolean()) {
+            crash();
+            file.cutTo(size);
+        }
+        file.checkpoint(() -> {}, false);
+        disk.commit(new Batch());
+    }
+
+    private void crash() throws IOException {
+        if (random.nextBoolean()) {
+            raw.cutPower();
+        }
+        open();
+    }
+
+    private void failASync() {
+        raw.nextSyncFails = true;
+        assertThatThrownBy(() -> file.sync(() -> file.dropFromCache(0, Nfs.MAX_FILE_BYTES)))
+                .hasMessage("the disk says no");
+    }
+
+    private void compare(long offset) throws IOException {
+        int count = (int) Longs.constrainToRange(file.length() - offset, 0, 1 + length());
+        if (count > 0) {
+            ByteBuf expected = Unpooled.buffer();
+            raw.files.get(NAME).read(offset, count, expected);
+            assertThat(read(offset, count)).isEqualTo(expected);
+        }
+    }
+
+    private ByteBuf read(long offset, int count) throws IOException {
+        ByteBuf bytes = Unpooled.buffer();
+        file.read(offset, count, bytes);
+        return bytes;
+    }
+
+    private void rot(long offset) throws IOException {
+        if (offset < file.length()) {
+            compare(offset);
+            if (random.nextBoolean()) {
+                file.sync(() -> {});
+            } else {
+                file.checkpoint(() -> {}, false);
+                disk.flush();
+                crash();
+                file.sync(() -> {});
+            }
+            assertCaught(offset);
+        }
+    }
+
+    private void assertCaught(long offset) throws IOException {
+        long start = offset - offset % Blocks.BYTES;
+        ByteBuf good = Unpooled.buffer();
+        raw.files.get(NAME).read(start, Blocks.BYTES, good);
+        raw.files.get(NAME).rot(offset);
+        file.dropFromCache(offset, 1);
+
+        assertThatThrownBy(() -> read(offset, 1))
+                .isInstanceOfSatisfying(
+                        DamageException.class,
+                        e -> assertThat(e.extents()).containsExactly(new Extent(start, start + Blocks.BYTES)));
+        assertThat(file.isSound(start)).isFalse();
+        assertThat(file.repair(start, good.copy().setByte(0, good.getByte(0) + 1)))
+                .isFalse();
+        assertThat(file.repair(start, good)).isTrue();
+        file.sync(() -> {});
+    }
+}
