@@ -44,6 +44,7 @@
               <skip>false</skip>
               <includes>
                 <include>io/pnfsd/ds/memory/**</include>
+                <include>**/StoredChecksums.class</include>
               </includes>
             </configuration>
           </execution>

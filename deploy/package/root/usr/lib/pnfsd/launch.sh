@@ -43,7 +43,7 @@ run_java() {
     options+=(--enable-native-access=ALL-UNNAMED --sun-misc-unsafe-memory-access=allow)
   fi
   case ${1:-} in
-    up | mds | ds | zookeeper | nrv-serve | recover)
+    up | mds | ds | zookeeper | nrv-serve | recover | rebuild)
       # Requests in flight are in direct memory, up to 128 MiB for each connection. Both sizes are only ceilings.
       options+=(-Xms128m -Xmn64m -Xmx1g -XX:MaxDirectMemorySize=4g
         # The optimising compiler starts sooner and inlines less, so a new server is up to speed in seconds.

@@ -10,6 +10,7 @@ import io.pnfsd.deploy.admin.FsckCommand;
 import io.pnfsd.deploy.admin.MirrorSetCommand;
 import io.pnfsd.deploy.admin.NodeCommand;
 import io.pnfsd.deploy.admin.RebalanceCommand;
+import io.pnfsd.deploy.admin.RebuildCommand;
 import io.pnfsd.deploy.admin.RecoverCommand;
 import io.pnfsd.deploy.admin.ScrubCommand;
 import io.pnfsd.deploy.admin.SnapshotCommand;
@@ -69,6 +70,7 @@ public final class Commands {
             "verbose",
             "backup",
             "recover",
+            "rebuild",
             "ls",
             "cp",
             "completion");
@@ -148,6 +150,7 @@ public final class Commands {
             case "verbose" -> new VerboseCommand(console);
             case "backup" -> new BackupCommand(console);
             case "recover" -> new RecoverCommand(console);
+            case "rebuild" -> new RebuildCommand(console);
             case "completion" -> new CompletionCommand(console);
             case "exports" -> ExportsCommands.group(console);
             case "ls" -> new LsCommand(console);

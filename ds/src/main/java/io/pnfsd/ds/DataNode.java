@@ -10,11 +10,14 @@ import io.pnfsd.cluster.control.CopyTask;
 import io.pnfsd.cluster.control.DataCalls;
 import io.pnfsd.cluster.control.PassList;
 import io.pnfsd.cluster.control.Served;
+import io.pnfsd.cluster.control.Stamped;
+import io.pnfsd.cluster.control.TermCalls;
 import io.pnfsd.cluster.control.Trace;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.cluster.store.Store;
 import io.pnfsd.cluster.store.WatchedStore;
+import io.pnfsd.cluster.store.WitnessedStore;
 import io.pnfsd.ds.check.ChecksumBuilder;
 import io.pnfsd.ds.check.Comparisons;
 import io.pnfsd.ds.check.ScrubTurn;
@@ -36,6 +39,7 @@ import io.pnfsd.ds.service.CopyTasks;
 import io.pnfsd.ds.service.DataFileStore;
 import io.pnfsd.ds.service.Doorkeeper;
 import io.pnfsd.ds.service.RangeTasks;
+import io.pnfsd.ds.service.TermFence;
 import io.pnfsd.layout.HandleSigner;
 import io.pnfsd.nfs.rpc.Chore;
 import io.pnfsd.nrv.store.Catalog;
@@ -80,6 +84,8 @@ public final class DataNode implements AutoCloseable {
 
     private final Parts parts;
     private final WatchedStore store;
+    private final WitnessedStore witnessed;
+    private final TermFence term;
     private final Doorkeeper door;
     private final DataFiles files;
     private final Capacity capacity;
@@ -98,16 +104,20 @@ public final class DataNode implements AutoCloseable {
         this.parts = parts;
         var signer = new HandleSigner(secret.derive(HandleSigner.keyPurpose(id)));
         store = new WatchedStore(parts.store(), parts.timing());
-        door = new Doorkeeper(signer, store);
-        files = new DataFiles(parts.disk(), store, parts.timing(), parts.random());
+        witnessed = new WitnessedStore(store, parts.random());
+        term = new TermFence(witnessed, parts.cluster(), parts.timing());
+        door = new Doorkeeper(signer, witnessed, term);
+        files = new DataFiles(parts.disk(), witnessed, parts.timing(), parts.random());
         capacity = new Capacity(files, parts.disk(), capacityBytes);
         space = capacity.measure();
-        sources = new Sources(store, parts.connector(), parts.timing());
-        peers = new Peers(store, parts.connector());
+        sources = new Sources(witnessed, parts.connector(), parts.timing());
+        peers = new Peers(witnessed, parts.connector());
         loader = new Loader(sources, peers, parts.cluster()::otherCopies, capacity, parts.storers(), parts.timing());
         maintenance = new Maintenance(files, parts.syncers());
-        served = new DataFileStore(id, secret.derive(Catalog.KEY_PURPOSE), files, loader);
+        served = new DataFileStore(id, secret.derive(Catalog.KEY_PURPOSE), files, loader, term::isServing);
 
+        onAnyTerm(TermCalls.GREET, unused -> term.greet());
+        onAnyTerm(TermCalls.ADOPT, call -> term.adopt(call.sender(), call.value()));
         on(DataCalls.HEARTBEAT, this::heartbeat);
         on(DataCalls.MEASURE, unused -> measure().with(sources.outages()));
         on(PassList.CALL, door::adopt);
@@ -118,16 +128,32 @@ public final class DataNode implements AutoCloseable {
         var comparisons = new Comparisons(files, loader);
         on(DataCalls.WRITTEN, comparisons::written);
         on(DataCalls.DIGEST, comparisons::digests);
-        on(DataCalls.SCRUB, task -> new ScrubTurn(files, task).run());
-        on(DataCalls.INVENTORY, new Stocktaking(files)::page);
+        on(DataCalls.SCRUB, task -> new ScrubTurn(files, loader, task).run());
+        var stocktaking = new Stocktaking(files);
+        on(DataCalls.INVENTORY, stocktaking::page);
+        on(TermCalls.REVIEW, maintenance::review);
+        on(TermCalls.RECORDS, stocktaking::records);
+        on(TermCalls.DELETE_UNRECORDED, after -> {
+            if (term.isServing()) {
+                throw new IOException("a data file that a client has just made has no record either");
+            }
+            return stocktaking.deleteUnrecorded(after);
+        });
         tracing = new Tracing(files);
-        on(Trace.CALL, tracing::trace);
+        onAnyTerm(Trace.CALL, call -> tracing.trace(call.value()));
         on(CopyTask.CALL, new CopyTasks(signer, files, capacity, loader)::run);
         on(CacheCalls.ALLOW, allowance -> loader.allowances().renew(files, allowance));
         checksums = new ChecksumBuilder(files);
     }
 
     private <A, R> void on(ControlCall<A, R> call, Handler<A, R> handler) {
+        onAnyTerm(call, stamped -> {
+            term.check(stamped.sender());
+            return handler.handle(stamped.value());
+        });
+    }
+
+    private <A, R> void onAnyTerm(ControlCall<A, R> call, Handler<Stamped<A>, R> handler) {
         handlers.put(call, handler);
     }
 
@@ -138,8 +164,9 @@ public final class DataNode implements AutoCloseable {
 
     @CanIgnoreReturnValue
     @SuppressWarnings("unchecked") // "on" has matched the types.
-    public <A, R> R answer(ControlCall<A, R> call, A argument) throws IOException {
-        return ((Handler<A, R>) requireNonNull(handlers.get(call))).handle(argument);
+    public <A, R> Stamped<R> answer(ControlCall<A, R> call, Stamped<A> argument) throws IOException {
+        R result = ((Handler<Stamped<A>, R>) requireNonNull(handlers.get(call))).handle(argument);
+        return new Stamped<>(witnessed.position(), result);
     }
 
     /** One for each compound of a client. */
@@ -193,6 +220,10 @@ public final class DataNode implements AutoCloseable {
     private void keepUp() throws IOException {
         files.closeDeleted();
         parts.disk().keepRoomForStore();
+        if (files.takeHadWriters()) {
+            witnessed.advance();
+        }
+        witnessed.storeWitnessed();
         maintenance.raiseWritersFloor(writersFloor);
         peers.keepUp();
         measure();
@@ -210,5 +241,6 @@ public final class DataNode implements AutoCloseable {
     public void close() throws IOException {
         disconnect();
         files.close();
+        witnessed.storeWitnessed();
     }
 }

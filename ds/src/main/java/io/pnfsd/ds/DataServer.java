@@ -8,6 +8,7 @@ import io.pnfsd.cluster.control.ControlCall;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.control.DataCalls;
 import io.pnfsd.cluster.control.OtherCopies;
+import io.pnfsd.cluster.control.Stamped;
 import io.pnfsd.cluster.identity.NodeDirectory;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.DataServerInfo;
@@ -79,6 +80,11 @@ public final class DataServer {
         @Override
         public long sizeOf(FileId file) {
             return mds.sizeOf(file);
+        }
+
+        @Override
+        public boolean isConnectedToMetadataServer() {
+            return mds.isOpen();
         }
 
         @Override
@@ -183,10 +189,11 @@ public final class DataServer {
                 clients,
                 nrv,
                 new ProtocolMetrics(List.of(version4, version3), nrvLoops.meters()));
-        control.on(DataCalls.HEARTBEAT, (briefing, caller) -> {
+        control.on(Stamped.of(DataCalls.HEARTBEAT), (briefing, caller) -> {
+            Stamped<DataCalls.Pulse> pulse = node.answer(DataCalls.HEARTBEAT, briefing);
             mds.heardOn(caller);
-            monitor.heardHeartbeat(briefing.verbosity());
-            return node.answer(DataCalls.HEARTBEAT, briefing).with(monitor.served());
+            monitor.heardHeartbeat(briefing.value().verbosity());
+            return new Stamped<>(pulse.sender(), pulse.value().with(monitor.served()));
         });
 
         DataRole role = new DataRole(new Role.Identity(Nfs.USE_PNFS_DS, id), node::newRequest, version4);
@@ -208,6 +215,6 @@ public final class DataServer {
     }
 
     private static <A, R> void route(ControlService control, ControlCall<A, R> call, DataNode node) {
-        control.on(call, (argument, caller) -> node.answer(call, argument));
+        control.on(Stamped.of(call), (argument, caller) -> node.answer(call, argument));
     }
 }

@@ -1,9 +1,12 @@
 package io.pnfsd.mds;
 
+import static java.util.Objects.requireNonNull;
+
 import io.pnfsd.cluster.address.BindAddresses;
 import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.ControlService;
+import io.pnfsd.cluster.control.MonitorCalls;
 import io.pnfsd.cluster.identity.NodeDirectory;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.ClusterRegistry;
@@ -14,6 +17,7 @@ import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.cluster.store.DiskStore;
 import io.pnfsd.cluster.store.ServerStore;
 import io.pnfsd.cluster.store.WatchedStore;
+import io.pnfsd.cluster.store.WitnessedStore;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.mds.admin.Administration;
@@ -38,6 +42,7 @@ import io.pnfsd.mds.data.DataServerQuestions;
 import io.pnfsd.mds.data.Filler;
 import io.pnfsd.mds.data.Intents;
 import io.pnfsd.mds.data.Recalls;
+import io.pnfsd.mds.data.RollbackReview;
 import io.pnfsd.mds.exports.ExportsSource;
 import io.pnfsd.mds.inode.Inodes;
 import io.pnfsd.mds.monitor.MetadataMonitor;
@@ -54,6 +59,7 @@ import io.pnfsd.mds.pool.Membership;
 import io.pnfsd.mds.pool.NetworkWire;
 import io.pnfsd.mds.pool.Pool;
 import io.pnfsd.mds.pool.Roster;
+import io.pnfsd.mds.pool.Terms;
 import io.pnfsd.mds.repair.Repairs;
 import io.pnfsd.mds.restore.Connections;
 import io.pnfsd.mds.restore.Plans;
@@ -72,6 +78,7 @@ import io.pnfsd.mds.tree.Tree;
 import io.pnfsd.mds.volume.Volumes;
 import io.pnfsd.nfs.compound.NfsProgram;
 import io.pnfsd.nfs.meter.OperationMeters;
+import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.rpc.Chore;
 import io.pnfsd.nfs.rpc.Lull;
 import io.pnfsd.nfs.rpc.Network;
@@ -83,6 +90,7 @@ import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.wire.Procedure3;
 import io.pnfsd.nrv.transport.NrvLoops;
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.net.InetSocketAddress;
 import java.nio.file.Path;
 import java.security.SecureRandom;
@@ -90,7 +98,9 @@ import java.time.Clock;
 import java.time.Duration;
 import java.util.List;
 import java.util.Random;
+import java.util.Set;
 import java.util.UUID;
+import java.util.concurrent.CompletableFuture;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -136,12 +146,13 @@ public final class MetadataServer {
             new Rpcbind.Service(MountServer.PROGRAM, MountServer.VERSION));
 
     private static final long STORE_MEMORY_BYTES = 32 << 20;
+    private static final Duration WITNESS_PATIENCE = Duration.ofSeconds(3);
     private static final Duration CHORE_PAUSE = Duration.ofMillis(250);
     private static final Logger LOG = LoggerFactory.getLogger(MetadataServer.class);
 
     private MetadataServer() {}
 
-    /** Returns once the ports are open. It waits neither for ZooKeeper nor for the DSs. */
+    /** Returns once the ports are open, or else after a moment: the NFS port waits for a DS, though not for ZooKeeper. */
     public static Lifetime start(Settings settings) throws IOException {
         checkPaths(settings, settings.exports().table().paths());
         Roster roster = new Roster(settings.listed());
@@ -158,9 +169,6 @@ public final class MetadataServer {
             UUID cluster = directory.clusterId().orElseGet(UUID::randomUUID);
             directory.join(cluster);
             serve(settings, roster, cluster, store, lifetime);
-            LOG.info(
-                    "metadata server serves {}",
-                    Printable.of(String.join(", ", settings.exports().table().paths())));
             return lifetime;
         });
     }
@@ -172,7 +180,9 @@ public final class MetadataServer {
     private static void serve(Settings settings, Roster roster, UUID cluster, DiskStore disk, Lifetime lifetime)
             throws IOException {
         Lull lull = new Lull(Duration.ofSeconds(2), Link.HEARTBEAT_EVERY);
-        var store = new WatchedStore(disk, Timing.SYSTEM, lull::end);
+        var watched = new WatchedStore(disk, Timing.SYSTEM, lull::end);
+        var store = new WitnessedStore(watched, new SecureRandom());
+        lifetime.<AutoCloseable>own(store::storeWitnessed);
         // Control calls have their own workers: a forwarded READ may be waiting for its DS to ask us a file's size.
         Workers workers = lifetime.own(new Workers("mds-worker", settings.workers()));
         Workers controlWorkers = lifetime.own(new Workers("mds-control", 32));
@@ -192,8 +202,15 @@ public final class MetadataServer {
         ControlService forDataServers = new ControlService(controlWorkers);
         Plans plans = new Plans(store);
         CachePlans cachePlans = new CachePlans(store);
+        var terms = new Terms(
+                store,
+                time,
+                reason -> lifetime.fail(new IOException(
+                        reason + "; leave it off if another metadata server serves this cluster, or else "
+                                + Recovery.advice(settings.directory()))));
         var links = new Link.Context(
                 NetworkWire.dialer(network, settings.secret(), forDataServers),
+                terms,
                 settings.secret(),
                 time,
                 settings.healing().repairAfter(),
@@ -244,14 +261,13 @@ public final class MetadataServer {
                         new MetadataRole(cluster, actions, extendedAttributes, passes), clients, workers, version4),
                 new Nfs3Server(actions, workers, version3, time),
                 new MountServer(actions, volumes, new MountList(store), workers, time));
-        grace.begin(() -> data.fences().raiseWhereUp(intents.inherited()));
-        for (InetSocketAddress address : settings.addresses().sockets(settings.port())) {
-            network.listen(address, programs);
-        }
 
         ClusterRegistry registry = lifetime.own(ClusterRegistry.start(
                 settings.zooKeeper(), settings.secret(), cluster, new Membership(pool, volumes, lifetime)));
         ControlService forCommands = new ControlService(controlWorkers);
+        forCommands.refuseWhile(
+                terms::obstacle,
+                Set.of(AdminCalls.STATUS, AdminCalls.CHANGE_NODE, AdminCalls.NODE, MonitorCalls.PAGE_LINK));
         var checkpoints = new Checkpoints(disk, settings.directory(), cluster, time);
         checkpoints.addTo(forCommands);
         new Fsck(volumes, survey).addTo(forCommands);
@@ -271,7 +287,7 @@ public final class MetadataServer {
         forClients.addTo(forCommands);
         var protocols = new ProtocolMetrics(List.of(version4, version3), nrvLoops.meters());
         var monitor = new MetadataMonitor(
-                new MetadataMonitor.Parts(settings.directory(), store, forVolumes, forClients, protocols),
+                new MetadataMonitor.Parts(settings.directory(), watched, forVolumes, forClients, protocols),
                 settings.secret());
         monitor.addTo(forCommands);
         monitor.startChores(lifetime, lull);
@@ -280,31 +296,70 @@ public final class MetadataServer {
             forCommands.listenBeside(sharing.server(), network, address, AdminCalls.key(settings.secret()));
         }
 
-        lifetime.own(new Chore("reloading the exports", CHORE_PAUSE, reloader::reloadIfAsked));
-        lifetime.own(new Chore("ending backups", Duration.ofSeconds(10), checkpoints::dropAbandoned));
-        lifetime.own(new Chore("following names", ExportsReloader.NAMES_PAUSE, reloader::followNames));
-        lifetime.own(new Chore("lease expiry", Duration.ofSeconds(1), evictions::sweep));
-        lifetime.own(new Chore("ending passes", Duration.ofSeconds(1), passes::sweep));
-        lifetime.own(new Chore("recalling delegations", Duration.ofSeconds(1), recalls::sweep));
-        lifetime.own(new Chore("ending the grace period", CHORE_PAUSE, grace::endIfDue));
-        lifetime.own(new Chore("following data servers", Duration.ofSeconds(1), data.devices()::withdrawMoved));
-        lifetime.own(new Chore("ending write intents", CHORE_PAUSE, data.sealer()::sealIdle));
-        lifetime.own(new Chore("freeing removed files", CHORE_PAUSE, lull, () -> {
-            data.reaper().reap();
-            data.orders().deliverAll();
-        }));
-        lifetime.own(new Chore("failing over", Duration.ofMillis(100), lull, data.failover()::watch));
-        lifetime.own(Chore.eager("making copies", Duration.ofMillis(100), lull, repairs::copy));
-        lifetime.own(Chore.eager("tidying copies", Duration.ofMillis(100), lull, repairs::tidy));
-        lifetime.own(Chore.eager("scrubbing", Duration.ofMillis(100), lull, scrubber::turn));
-        lifetime.own(new Chore("following restores", Duration.ofMillis(100), lull, restores::keepUp));
-        lifetime.own(Chore.eager("erasing deleted snapshots", CHORE_PAUSE, lull, inodes.history()::erase));
-        lifetime.own(new Chore("erasing deleted volumes", CHORE_PAUSE, lull, () -> {
-            for (int volume : volumes.toErase()) {
-                if (data.reaper().erase(volume)) {
-                    volumes.erased(volume);
-                }
+        lifetime.own(new Chore("witnessing", Duration.ofSeconds(1), store::storeWitnessed));
+        Lifetime serving = lifetime.own(new Lifetime());
+        Opening opening = () -> {
+            grace.begin(() -> data.fences().raiseWhereUp(intents.inherited()));
+            for (InetSocketAddress address : settings.addresses().sockets(settings.port())) {
+                network.listen(address, programs);
             }
-        }));
+            serving.own(new Chore("reloading the exports", CHORE_PAUSE, reloader::reloadIfAsked));
+            serving.own(new Chore("ending backups", Duration.ofSeconds(10), checkpoints::dropAbandoned));
+            serving.own(new Chore("following names", ExportsReloader.NAMES_PAUSE, reloader::followNames));
+            serving.own(new Chore("lease expiry", Duration.ofSeconds(1), evictions::sweep));
+            serving.own(new Chore("ending passes", Duration.ofSeconds(1), passes::sweep));
+            serving.own(new Chore("recalling delegations", Duration.ofSeconds(1), recalls::sweep));
+            serving.own(new Chore("ending the grace period", CHORE_PAUSE, grace::endIfDue));
+            serving.own(new Chore("following data servers", Duration.ofSeconds(1), data.devices()::withdrawMoved));
+            serving.own(new Chore("ending write intents", CHORE_PAUSE, data.sealer()::sealIdle));
+            serving.own(new Chore("freeing removed files", CHORE_PAUSE, lull, () -> {
+                data.reaper().reap();
+                data.orders().deliverAll();
+            }));
+            serving.own(new Chore("failing over", Duration.ofMillis(100), lull, data.failover()::watch));
+            serving.own(Chore.eager("making copies", Duration.ofMillis(100), lull, repairs::copy));
+            serving.own(Chore.eager("tidying copies", Duration.ofMillis(100), lull, repairs::tidy));
+            serving.own(Chore.eager("scrubbing", Duration.ofMillis(100), lull, scrubber::turn));
+            serving.own(new Chore("following restores", Duration.ofMillis(100), lull, restores::keepUp));
+            serving.own(Chore.eager("erasing deleted snapshots", CHORE_PAUSE, lull, inodes.history()::erase));
+            serving.own(new Chore("erasing deleted volumes", CHORE_PAUSE, lull, () -> {
+                for (int volume : volumes.toErase()) {
+                    if (data.reaper().erase(volume)) {
+                        volumes.erased(volume);
+                    }
+                }
+            }));
+            LOG.info(
+                    "metadata server serves {}",
+                    Printable.of(String.join(", ", settings.exports().table().paths())));
+        };
+        openOnceConfirmed(terms, new RollbackReview(data, survey.index(), volumes), opening, lifetime);
+    }
+
+    /** All that the MDS does only once a DS has confirmed its directory. */
+    private interface Opening {
+        void run() throws IOException;
+    }
+
+    private static void openOnceConfirmed(Terms terms, Terms.Reviewer reviewer, Opening opening, Lifetime lifetime)
+            throws IOException {
+        CompletableFuture<Boolean> opened = new CompletableFuture<>();
+        terms.begin(reviewer, () -> {
+            try {
+                opening.run();
+            } catch (IOException e) {
+                lifetime.fail(e);
+            } catch (UncheckedIOException e) {
+                lifetime.fail(requireNonNull(e.getCause()));
+            }
+            opened.complete(true);
+        });
+        Blocking.waitUpTo(WITNESS_PATIENCE, List.of(CompletableFuture.anyOf(opened, lifetime.failure())));
+        if (lifetime.failure().isDone()) {
+            throw lifetime.failure().join();
+        }
+        if (!opened.isDone()) {
+            terms.obstacle().ifPresent(why -> LOG.warn("not serving, as {}", why));
+        }
     }
 }

@@ -290,6 +290,10 @@ public final class AdminCalls {
     public static final ControlCall<String, Scrubs> SCRUBS =
             new ControlCall<>(115, Codec.json(String.class), Codec.json(Scrubs.class), TIMEOUT);
 
+    /** Takes a DS's name or id, and gives for how many files a loss was accepted. */
+    public static final ControlCall<String, Long> ACCEPT_LOSS =
+            new ControlCall<>(116, Codec.json(String.class), Codec.LONG, SURVEYING);
+
     private AdminCalls() {}
 
     public static byte[] key(Secret secret) {

@@ -28,7 +28,7 @@ import org.slf4j.LoggerFactory;
 @SuppressWarnings("FutureReturnValueIgnored") // A failed write closes the channel.
 final class Authenticator extends ChannelDuplexHandler {
     private static final int MAGIC = 0x504e4643; // "PNFC"
-    private static final int VERSION = 1;
+    private static final int VERSION = 2;
     private static final int NONCE_BYTES = 16;
     private static final int GREETING_BYTES = 2 * Integer.BYTES + NONCE_BYTES;
     private static final int TAG_BYTES = 32;

@@ -11,8 +11,11 @@ import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Executor;
+import java.util.function.Supplier;
 import org.dcache.oncrpc4j.rpc.RpcCall;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -38,6 +41,8 @@ public final class ControlService implements RpcProgram {
     private static final Logger LOG = LoggerFactory.getLogger(ControlService.class);
 
     private final Executor workers;
+    private volatile Supplier<Optional<String>> obstacle = Optional::empty;
+    private volatile Set<ControlCall<?, ?>> exempt = Set.of();
     private final Map<Integer, Route<?, ?>> routes = new ConcurrentHashMap<>();
 
     public ControlService(Executor workers) {
@@ -66,13 +71,25 @@ public final class ControlService implements RpcProgram {
 
     /** Like {@link #listen}, on a port that also takes NRV connections. */
     public void listenBeside(NrvServer nrv, Network network, InetSocketAddress address, byte[] key) throws IOException {
-        network.listenShared(address, this, () -> List.of(new Authenticator(key, false)), nrv::accept);
+        network.listenShared(address, this, () -> List.of(new Authenticator(key, false)), channel -> {
+            if (obstacle.get().isEmpty()) {
+                nrv.accept(channel);
+            } else {
+                var unused = channel.close();
+            }
+        });
     }
 
     @CanIgnoreReturnValue
     public <A, R> ControlService on(ControlCall<A, R> call, Handler<A, R> handler) {
         routes.put(call.number(), new Route<>(call, handler));
         return this;
+    }
+
+    /** While there is an obstacle, it is the answer to all but these calls, and NRV connections are closed. */
+    public void refuseWhile(Supplier<Optional<String>> obstacle, Set<ControlCall<?, ?>> exempt) {
+        this.obstacle = obstacle;
+        this.exempt = exempt;
     }
 
     @Override
@@ -94,6 +111,10 @@ public final class ControlService implements RpcProgram {
         }
         workers.execute(() -> {
             try {
+                Optional<String> reason = exempt.contains(route.call()) ? Optional.empty() : obstacle.get();
+                if (reason.isPresent()) {
+                    throw new IOException(reason.get());
+                }
                 route.run(call);
             } catch (IOException | RuntimeException e) {
                 if (!(e instanceof IOException || e instanceof NfsException)) {

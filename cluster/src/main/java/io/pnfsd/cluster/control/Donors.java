@@ -20,6 +20,9 @@ public record Donors(int unitBytes, int width, long usedBytes, List<Donor> all) 
      * @param leastLength if it is shorter, then it is damaged, or the taker has yet to hear of a truncation
      */
     public record Donor(int server, DataFileId dataFile, long resetEpoch, long leastLength) {
+        /** In place of a reset: asks for what the disk has, of whatever age. The replica neither fetches nor heals for that. */
+        public static final long AS_IT_IS = -1;
+
         static Donor decode(XdrIn in) {
             return new Donor(in.getInt(), DataFileId.decode(in), in.getLong(), in.getLong());
         }

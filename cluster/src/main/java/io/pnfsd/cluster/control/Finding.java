@@ -13,7 +13,7 @@ public record Finding(Report report, Trouble trouble) {
         MISSED_WRITE,
         /** Some of its blocks are lost to damage. It may have missed a write too. */
         DAMAGED,
-        /** The data file is missing or cut short. */
+        /** The data file is missing, cut short or outdated. */
         BROKEN
     }
 

@@ -53,6 +53,17 @@ public sealed interface Order {
         }
     }
 
+    /**
+     * A reset by which a data file that is outdated, missing or cut short serves again with what it has. It is cut to {@code size},
+     * and what it lacks below {@code leastLength} is lost.
+     *
+     * @param unitBytes with {@code width}, how the file is cut into columns
+     * @param hasOrigin whether the blocks that it has yet to fetch from a backing store can still be had
+     */
+    record AcceptLoss(
+            DataFileId dataFile, long epoch, int unitBytes, int width, long size, long leastLength, boolean hasOrigin)
+            implements Order {}
+
     /** A twin's first order. It changes nothing, and fails until the {@link Fork} of {@code original} is durable. */
     record AwaitFork(DataFileId dataFile, long epoch, DataFileId original) implements Order {}
 
@@ -66,7 +77,9 @@ public sealed interface Order {
     static Order decode(XdrIn in) {
         DataFileId dataFile = DataFileId.decode(in);
         long epoch = in.getLong();
-        return switch (in.getCount(5)) {
+        return switch (in.getCount(6)) {
+            case 6 ->
+                new AcceptLoss(dataFile, epoch, in.getInt(), in.getInt(), in.getLong(), in.getLong(), in.getBoolean());
             case 4 ->
                 new Fork(
                         dataFile,
@@ -113,6 +126,13 @@ public sealed interface Order {
                     (serial, to) -> to.putInt(serial.getKey()).putInt(serial.getValue()));
         } else if (this instanceof AwaitFork await) {
             await.original().encode(out.putInt(5));
+        } else if (this instanceof AcceptLoss loss) {
+            out.putInt(6)
+                    .putInt(loss.unitBytes())
+                    .putInt(loss.width())
+                    .putLong(loss.size())
+                    .putLong(loss.leastLength())
+                    .putBoolean(loss.hasOrigin());
         } else {
             out.putInt(0);
         }

@@ -10,9 +10,11 @@ import java.util.List;
  * seconds and up to {@code maxBytes}. Each is taken up at offset {@code from}.
  */
 public record ScrubTask(List<Probe> targets, long maxBytes) {
-    /** As far as the data file has been looked at. */
+    /** As far as the data file has been looked at. The best comes first. */
     public enum Verdict {
         SOUND,
+        /** Some of it was damaged, and has been healed. */
+        HEALED,
         /** Some of it is lost, by this finding or an earlier one. Reading that gives an error until it is healed. */
         DAMAGED,
         /** It is missing or cut short, or cannot be opened. */

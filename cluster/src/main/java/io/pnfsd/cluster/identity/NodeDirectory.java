@@ -90,7 +90,7 @@ public final class NodeDirectory implements AutoCloseable {
     public synchronized void join(UUID clusterId) throws IOException {
         UUID owner = stamp.clusterId();
         if (owner == null) {
-            Stamp joined = new Stamp(stamp.kind(), stamp.nodeId(), clusterId);
+            Stamp joined = new Stamp(stamp.format(), stamp.kind(), stamp.nodeId(), clusterId);
             joined.write(path);
             stamp = joined;
         } else if (!owner.equals(clusterId)) {
@@ -138,7 +138,7 @@ public final class NodeDirectory implements AutoCloseable {
 
     private static Stamp readOrWriteStamp(Path path, Kind kind) throws IOException {
         if (isUnstamped(path)) {
-            Stamp stamp = new Stamp(kind, UUID.randomUUID(), null);
+            Stamp stamp = new Stamp(Stamp.FORMAT, kind, UUID.randomUUID(), null);
             stamp.write(path);
             return stamp;
         }
@@ -146,6 +146,10 @@ public final class NodeDirectory implements AutoCloseable {
         if (stamp.kind() != kind) {
             throw new IOException(name(path) + " belongs to " + stamp.kind().description + ", not to "
                     + kind.description + "; give each server its own --dir");
+        }
+        if (stamp.format() < Stamp.FORMAT) {
+            stamp = new Stamp(Stamp.FORMAT, kind, stamp.nodeId(), stamp.clusterId());
+            stamp.write(path);
         }
         return stamp;
     }

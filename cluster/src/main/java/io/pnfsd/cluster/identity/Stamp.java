@@ -19,11 +19,13 @@ import java.util.zip.CRC32C;
 import org.jspecify.annotations.Nullable;
 
 /** The file that says whose a directory is, so that a wiped, swapped or foreign disk is noticed. */
-record Stamp(Kind kind, UUID nodeId, @Nullable UUID clusterId) {
+record Stamp(int format, Kind kind, UUID nodeId, @Nullable UUID clusterId) {
     static final String FILE = "pnfsd.stamp";
     static final String TEMPORARY_FILE = FILE + ".tmp";
 
-    private static final int FORMAT = 1;
+    /** Format 2 adds terms, and a checksum for each block. A server fills those in as it runs, so only the stamp is rewritten. */
+    static final int FORMAT = 2;
+
     private static final int MAX_BYTES = 4096;
     private static final String NO_CLUSTER = "none";
     private static final String ID = "\\p{XDigit}{8}(?:-\\p{XDigit}{4}){3}-\\p{XDigit}{12}";
@@ -38,12 +40,16 @@ record Stamp(Kind kind, UUID nodeId, @Nullable UUID clusterId) {
         Matcher format = FORMAT_LINE.matcher(text);
         if (format.lookingAt() && Integer.parseInt(format.group(1)) > FORMAT) {
             throw new IOException(Printable.of(directory.toString()) + " has format " + format.group(1)
-                    + ", but this pnfsd knows only format " + FORMAT + "; run a newer pnfsd");
+                    + ", but this pnfsd knows only formats up to " + FORMAT + "; run a newer pnfsd");
         }
         Matcher fields = FIELDS.matcher(text);
-        if (fields.find()) {
+        if (format.lookingAt() && fields.find()) {
             UUID cluster = fields.group(3).equals(NO_CLUSTER) ? null : UUID.fromString(fields.group(3));
-            Stamp stamp = new Stamp(Kind.valueOf(fields.group(1)), UUID.fromString(fields.group(2)), cluster);
+            Stamp stamp = new Stamp(
+                    Integer.parseInt(format.group(1)),
+                    Kind.valueOf(fields.group(1)),
+                    UUID.fromString(fields.group(2)),
+                    cluster);
             // This checks the checksum and everything around the fields.
             if (Arrays.equals(bytes, stamp.encode())) {
                 return stamp;
@@ -68,7 +74,7 @@ record Stamp(Kind kind, UUID nodeId, @Nullable UUID clusterId) {
     }
 
     private byte[] encode() {
-        String fields = "format=" + FORMAT + "\nkind=" + kind.name() + "\nnode=" + nodeId + "\ncluster="
+        String fields = "format=" + format + "\nkind=" + kind.name() + "\nnode=" + nodeId + "\ncluster="
                 + (clusterId == null ? NO_CLUSTER : clusterId.toString()) + "\n";
         CRC32C checksum = new CRC32C();
         checksum.update(fields.getBytes(ISO_8859_1));

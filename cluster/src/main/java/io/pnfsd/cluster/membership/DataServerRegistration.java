@@ -7,6 +7,7 @@ import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.text.Printable;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
 import java.util.UUID;
@@ -35,6 +36,8 @@ public final class DataServerRegistration implements AutoCloseable {
     private final WaitNotice notice = new WaitNotice(System::nanoTime);
     private volatile DataServerInfo info;
     private @Nullable Session registeredIn;
+    private long awaitedSession;
+    private long awaitedSinceNanos;
     private volatile @Nullable Session contacted;
 
     private DataServerRegistration(
@@ -101,15 +104,15 @@ public final class DataServerRegistration implements AutoCloseable {
         }
         directory.join(clusterId.get());
         joined.complete(clusterId.get());
-        keepNode(session);
-        return RECHECK;
+        return keepNode(session) ? RECHECK : RECHECK_WHILE_WAITING;
     }
 
-    private void keepNode(Session session) throws KeeperException {
+    /** Returns false while it has to wait for the node. */
+    private boolean keepNode(Session session) throws KeeperException, IOException {
         Session.Node<DataServerInfo> node = session.read(NodePaths.dataServer(info.id()), DataServerInfo.class);
         if (node.content() instanceof Content.Valid<DataServerInfo> valid) {
             if (session.owns(node) && valid.value().equals(info)) {
-                return;
+                return true;
             }
             if (!session.owns(node)
                     && session.equals(registeredIn)
@@ -119,12 +122,37 @@ public final class DataServerRegistration implements AutoCloseable {
                         "the data server {} has registered with this one's identity; stop the one that runs on a copy"
                                 + " of the other's directory",
                         Printable.of(valid.value().name()));
-                return;
+                return true;
+            }
+            if (!session.owns(node) && node.stat().getEphemeralOwner() != 0 && isElsewhere(valid.value())) {
+                awaitEndOf(valid.value(), node.stat().getEphemeralOwner());
+                return false;
             }
         }
         ignored.warnIfUnusable(node);
         // A valid node here is outdated or from an earlier session or process, since we hold the directory's lock.
         session.write(node, info, CreateMode.EPHEMERAL);
         registeredIn = session;
+        return true;
+    }
+
+    private boolean isElsewhere(DataServerInfo other) {
+        return registeredIn == null
+                && (other.port() != info.port() || Collections.disjoint(other.addresses(), info.addresses()));
+    }
+
+    /** The session of a server that has moved ends soon. One that goes on is that of the original, and this is a copy. */
+    private void awaitEndOf(DataServerInfo other, long itsSession) throws IOException {
+        if (awaitedSession != itsSession) {
+            awaitedSession = itsSession;
+            awaitedSinceNanos = System.nanoTime();
+        } else if (System.nanoTime() - awaitedSinceNanos
+                > Session.TIMEOUT.multipliedBy(2).toNanos()) {
+            throw new IOException(
+                    "the data server " + Printable.of(other.name()) + " is running with this directory's identity,"
+                            + " so this is a copy of its directory; give --dir a new, empty directory");
+        }
+        notice.waitingFor(
+                "the earlier run of this data server, as " + Printable.of(other.name()) + ", to leave ZooKeeper");
     }
 }

@@ -17,6 +17,7 @@ public final class Lifetime implements AutoCloseable {
 
     private final Deque<AutoCloseable> parts = new ArrayDeque<>();
     private final CompletableFuture<IOException> failure = new CompletableFuture<>();
+    private boolean closed;
 
     /** If {@code assembly} fails, what it had started is stopped again. A failure that was reported says why best. */
     public static <T> T start(Assembly<T> assembly) throws IOException {
@@ -35,9 +36,13 @@ public final class Lifetime implements AutoCloseable {
         }
     }
 
+    /** A part that comes when all has been stopped is stopped at once. */
     @CanIgnoreReturnValue
     public synchronized <T extends AutoCloseable> T own(T part) {
         parts.push(part);
+        if (closed) {
+            close();
+        }
         return part;
     }
 
@@ -52,6 +57,7 @@ public final class Lifetime implements AutoCloseable {
 
     @Override
     public synchronized void close() {
+        closed = true;
         while (!parts.isEmpty()) {
             try {
                 parts.pop().close();

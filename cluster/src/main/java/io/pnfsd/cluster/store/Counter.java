@@ -1,7 +1,6 @@
 package io.pnfsd.cluster.store;
 
 import io.pnfsd.nfs.rpc.Blocking;
-import io.pnfsd.nfs.xdr.XdrIn;
 import java.util.concurrent.atomic.AtomicLong;
 
 /** Gives numbers that only rise, over restarts and power cuts too. It sets a block of them aside at a time. */
@@ -14,10 +13,15 @@ public final class Counter {
 
     /** The first number ever given is {@code first}. */
     public Counter(Store store, byte[] key, long first, long blockSize) {
+        this(store, key, first, blockSize, 0);
+    }
+
+    /** Like the other, and leaves out {@code gap} numbers after a restart. */
+    public Counter(Store store, byte[] key, long first, long blockSize, long gap) {
         this.store = store;
         this.key = key.clone();
         this.blockSize = blockSize;
-        next = new AtomicLong(store.get(key, XdrIn::getLong).orElse(first));
+        next = new AtomicLong(store.get(key, in -> in.getLong() + gap).orElse(first));
         reserve(next.get());
     }
 

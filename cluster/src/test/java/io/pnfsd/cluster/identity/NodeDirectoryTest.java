@@ -60,8 +60,8 @@ class NodeDirectoryTest {
         NodeDirectory.open(dir, Kind.DS).close();
         Path file = dir.resolve(Stamp.FILE);
         String good = Files.readString(file);
-        Files.writeString(file, good.replace("format=1", "format=2"));
-        assertRefused(dir, "has format 2");
+        Files.writeString(file, good.replace("format=2", "format=3"));
+        assertRefused(dir, "has format 3");
         for (String damaged : List.of("", good.substring(0, 30), good.replaceFirst("node=.{8}", "node=00000000"))) {
             Files.writeString(file, damaged);
             assertRefused(dir, "is damaged");

@@ -110,6 +110,29 @@ public abstract class NodeCommand implements Callable<Integer> {
         }
     }
 
+    @Command(
+            description =
+                    "Go on with what a data server has of the files whose last copy there is outdated, missing or cut short.")
+    private static final class AcceptLoss extends NodeCommand {
+        AcceptLoss(Console console) {
+            super(console);
+        }
+
+        @Override
+        public Integer call() throws IOException {
+            try (Admin admin = cluster.open(super.console)) {
+                long files = admin.call(AdminCalls.ACCEPT_LOSS, name);
+                super.console
+                        .out()
+                        .println(Printable.of(name + " now serves what it has of " + Plural.of(files, "file")
+                                + (files == 0
+                                        ? ""
+                                        : "; 'pnfsd scrub --wait' names those that cannot be read in full")));
+                return 0;
+            }
+        }
+    }
+
     private final Console console;
 
     @Parameters(paramLabel = "NAME", description = "Its name in 'pnfsd status', or its id.")
@@ -128,7 +151,8 @@ public abstract class NodeCommand implements Callable<Integer> {
                 .addSubcommand("drain", new Drain(console))
                 .addSubcommand("disable", new Disable(console))
                 .addSubcommand("enable", new Enable(console))
-                .addSubcommand("forget", new Forget(console));
+                .addSubcommand("forget", new Forget(console))
+                .addSubcommand("accept-loss", new AcceptLoss(console));
     }
 
     final NodeProgress change(AdminState state, boolean acceptLoss, boolean waits) throws IOException {

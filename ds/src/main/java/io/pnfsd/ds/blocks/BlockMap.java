@@ -103,7 +103,8 @@ public final class BlockMap {
         for (Claim other : claims) {
             if (other.isLoss()) {
                 joined.inherit(other);
-                other.drop(other.absent.clone());
+                // Should the donors fail too, a DAMAGED block's checksum can still find it in some other copy.
+                other.drop(other.isDamage() ? blocks : other.absent.clone());
             } else if (!other.equals(joined)) {
                 other.drop(blocks);
             }
@@ -149,18 +150,45 @@ public final class BlockMap {
 
     /** Makes the blocks of these bytes LOST. {@code lastWrite} is the time that the file has on disk. */
     public synchronized void lose(long offset, long count, Instant lastWrite) {
-        RoaringBitmap blocks = blocksOf(offset, count);
+        lose(blocksOf(offset, count), offset + count, lastWrite);
+    }
+
+    private void lose(RoaringBitmap blocks, long end, Instant lastWrite) {
+        claims.stream().filter(claim -> !claim.isLoss()).forEach(claim -> claim.drop(blocks));
+        claims.stream().filter(Claim::isDamage).forEach(claim -> blocks.andNot(claim.absent));
+        version++;
         if (!blocks.isEmpty()) {
-            Claim lost = lossClaim(Claim.LOST, offset + count, lastWrite);
-            claims.stream().filter(claim -> !claim.equals(lost)).forEach(claim -> claim.drop(blocks));
-            lost.add(blocks);
+            lossClaim(Claim.LOST, end, lastWrite).add(blocks);
         }
     }
 
-    /** Makes DAMAGED those blocks of these bytes that are not ABSENT, and returns how many they are. */
+    /** Makes LOST what donors were to give, and the {@code lacking} bytes, but for what a backing store can still give. */
+    public synchronized void acceptLoss(Order.AcceptLoss order, List<Extent> lacking, Instant lastWrite) {
+        use(
+                new Column(
+                        new Stripes(order.unitBytes(), order.width()),
+                        order.dataFile().column()),
+                lastWrite);
+        RoaringBitmap blocks = new RoaringBitmap();
+        lacking.stream()
+                .filter(extent -> extent.offset() < extent.end())
+                .forEach(extent -> blocks.or(blocksOf(extent.offset(), extent.end() - extent.offset())));
+        claims.stream().filter(claim -> !claim.isLoss()).forEach(claim -> blocks.or(claim.absent));
+        claims.stream()
+                .filter(claim -> order.hasOrigin() && claim.supply() instanceof Supply.Backing)
+                .forEach(claim -> blocks.andNot(claim.absent));
+        lose(blocks, order.size(), lastWrite);
+    }
+
+    /** Makes DAMAGED those blocks of these bytes that no crash could make ABSENT, and returns how many they are. */
     public synchronized long damage(long offset, long count, Instant lastWrite) {
         RoaringBitmap blocks = blocksOf(offset, count);
-        claims.forEach(claim -> blocks.andNot(claim.absent));
+        claims.forEach(claim -> {
+            blocks.andNot(claim.absent);
+            if (!claim.isLoss()) {
+                blocks.andNot(claim.unsynced);
+            }
+        });
         if (!blocks.isEmpty()) {
             lossClaim(Claim.DAMAGED, offset + count, lastWrite).add(blocks);
         }
@@ -182,13 +210,12 @@ public final class BlockMap {
 
     /** The disk has a DAMAGED block right again. Returns false if it was not DAMAGED any more. */
     public synchronized boolean regain(long offset) {
-        Claim damage = Few.first(claims, claim -> claim.isDamage() && has(claim, offset, 1))
-                .orElse(null);
-        if (damage != null) {
-            damage.drop(blocksOf(offset, 1));
+        boolean damaged = Few.any(claims, claim -> claim.isDamage() && has(claim, offset, 1));
+        if (damaged) {
+            claims.forEach(claim -> claim.drop(blocksOf(offset, 1)));
             version++;
         }
-        return damage != null;
+        return damaged;
     }
 
     /** Whether any of these bytes is LOST or DAMAGED. */
@@ -306,7 +333,8 @@ public final class BlockMap {
     public synchronized @Nullable Run nextRun(long first, long end, int maxBlocks, Predicate<Claim> among) {
         Claim claim = claims.stream()
                 .filter(among)
-                .min(Comparator.comparingLong(one -> one.nextAbsent(first)))
+                .min(Comparator.comparingLong((Claim one) -> one.nextAbsent(first))
+                        .thenComparing(Claim::isDamage))
                 .orElse(null);
         long start = claim == null ? end : claim.nextAbsent(first);
         if (claim == null || start >= end) {
@@ -330,6 +358,11 @@ public final class BlockMap {
 
     /** The blocks now have their supply's value in the page cache, unless they had another already. */
     public synchronized void fetched(Claim claim, long first, long end) {
+        if (first < end) {
+            claims.stream()
+                    .filter(Claim::isDamage)
+                    .forEach(damage -> damage.drop(claim.absent.selectRange(first, end)));
+        }
         claim.settle(first, end);
     }
 

@@ -67,8 +67,12 @@ public final class ChecksumBuilder {
     private void sum(DataFile file) {
         Body body = file.body();
         try {
-            for (int region; mayGoOn() && (region = body.regions().takeWanted()) < Regions.END; ) {
-                body.verifyWhole();
+            while (mayGoOn()) {
+                int region = body.regions().takeWanted();
+                if (region == Regions.END) {
+                    return;
+                }
+                body.verifyComparable();
                 spentBytes += Verification.read(body, region);
             }
         } catch (IOException e) {

@@ -32,7 +32,7 @@ public record Comparisons(DataFiles files, Loader loader) {
         DataFile file = files.use(probe.dataFile());
         try {
             file.requireServed(probe.resetEpoch());
-            file.body().verifyWhole();
+            file.body().verifyComparable();
             return file;
         } catch (IOException | RuntimeException e) {
             file.close();

@@ -2,6 +2,7 @@ package io.pnfsd.ds.check;
 
 import io.pnfsd.cluster.control.Probe;
 import io.pnfsd.cluster.control.ScrubTask;
+import io.pnfsd.ds.fetch.Loader;
 import io.pnfsd.ds.files.Body;
 import io.pnfsd.ds.files.DataFile;
 import io.pnfsd.ds.files.DataFiles;
@@ -19,11 +20,13 @@ public final class ScrubTurn {
     private static final Duration LENGTH = Duration.ofSeconds(2);
 
     private final DataFiles files;
+    private final Loader loader;
     private final ScrubTask task;
     private final long deadlineNanos;
     private long readBytes;
 
-    public ScrubTurn(DataFiles files, ScrubTask task) {
+    public ScrubTurn(DataFiles files, Loader loader, ScrubTask task) {
+        this.loader = loader;
         this.files = files;
         this.task = task;
         deadlineNanos = files.timing().nanos() + LENGTH.toNanos();
@@ -64,17 +67,22 @@ public final class ScrubTurn {
         }
         Body body = file.body();
         body.verifyWhole();
+        boolean found = false;
         int region = body.nextFilledRegion(Regions.at(target.from()));
         for (boolean first = true; region < Regions.END && (first || mayGoOn()); first = false) {
             long start = files.timing().nanos();
             readBytes += Verification.scrub(body, region);
+            found |= body.blocks().hasLost(Regions.start(region), Regions.BYTES);
+            loader.heal(file, Regions.start(region), Regions.BYTES);
             if (files.clientsAreActive()) {
                 files.yieldToClients(Urgency.PROTECTING, start, deadlineNanos);
             }
             region = body.nextFilledRegion(region + 1);
         }
         return new ScrubTask.Outcome(
-                body.blocks().hasLost(0, Nfs.MAX_FILE_BYTES) ? ScrubTask.Verdict.DAMAGED : ScrubTask.Verdict.SOUND,
+                body.blocks().hasLost(0, Nfs.MAX_FILE_BYTES)
+                        ? ScrubTask.Verdict.DAMAGED
+                        : found ? ScrubTask.Verdict.HEALED : ScrubTask.Verdict.SOUND,
                 region < Regions.END ? Regions.start(region) : ScrubTask.END);
     }
 }

@@ -116,6 +116,10 @@ record BlockTable(SparseFile file, FileChecksums sums) {
         sums.unsettled = true;
     }
 
+    boolean hasData(long block) throws IOException {
+        return nextWithData(block, block + 1) == block;
+    }
+
     /** The first block from {@code first} to before {@code end} whose checksum is that of data, or else {@code end}. */
     long nextWithData(long first, long end) throws IOException {
         for (long at = first; at < end; ) {

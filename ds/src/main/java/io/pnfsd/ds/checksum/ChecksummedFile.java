@@ -391,8 +391,8 @@ public final class ChecksummedFile implements VerifiedFile {
                         ? Longs.constrainToRange(block * Blocks.BYTES, offset, found)
                         : found;
             }
-            for (long block; found < length && table.nextWithData(block = found / Blocks.BYTES, block + 1) == block; ) {
-                found = file.seek(Math.min(length, (block + 1) * Blocks.BYTES), false);
+            while (found < length && table.hasData(found / Blocks.BYTES)) {
+                found = file.seek(Math.min(length, found - found % Blocks.BYTES + Blocks.BYTES), false);
             }
             return found;
         }

@@ -3,22 +3,27 @@ package io.pnfsd.ds.files;
 import com.google.common.primitives.Longs;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.netty.buffer.ByteBuf;
+import io.pnfsd.cluster.control.Extent;
 import io.pnfsd.cluster.control.Order;
+import io.pnfsd.cluster.control.TermCalls;
 import io.pnfsd.ds.blocks.BlockMap;
 import io.pnfsd.ds.blocks.Claim;
 import io.pnfsd.ds.blocks.Run;
+import io.pnfsd.ds.blocks.Supply;
 import io.pnfsd.ds.checksum.DamageException;
 import io.pnfsd.ds.checksum.VerifiedFile;
 import io.pnfsd.ds.regions.PieceChecksums;
 import io.pnfsd.ds.regions.Regions;
 import io.pnfsd.ds.shared.LayeredFile;
 import io.pnfsd.ds.shared.Shares;
+import io.pnfsd.nfs.list.Few;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
 import java.time.Instant;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CopyOnWriteArrayList;
@@ -32,6 +37,12 @@ import org.slf4j.LoggerFactory;
  * <p>The stored map never runs ahead of the disk: a block stays ABSENT in it until a sync has covered the block's value.
  */
 public final class Body {
+
+    /** In place of {@link #leastLength}, for a file that may lack any write, as its DS has gone back in time. */
+    private static final long OUTDATED = Long.MAX_VALUE;
+
+    /** The same where the DS has no record of it either, so that a hole may be a block that was shared or ABSENT. */
+    private static final long UNRECORDED = OUTDATED - 1;
 
     private final DataFileId id;
     private final Regions regions;
@@ -165,6 +176,9 @@ public final class Body {
 
     /** Throws if the file has lost what it is known to have had. */
     public void checkWhole() throws IOException {
+        if (isOutdated()) {
+            throw new IOException(name() + " is outdated, as this directory has been rolled back");
+        }
         if (!isWhole()) {
             throw failed(new IOException(name() + (file == null ? " is missing" : " has lost its end")));
         }
@@ -178,6 +192,62 @@ public final class Body {
         synchronized (storing) {
             return leastLength <= length();
         }
+    }
+
+    boolean isOutdated() {
+        return leastLength >= UNRECORDED;
+    }
+
+    /** Whether it has had all that a review expects. */
+    boolean isAs(TermCalls.Expectation expected) {
+        return !isOutdated()
+                && (expected.writtenAt() == 0 || regions.closedBelow() > expected.writtenAt())
+                && Few.all(
+                        blocks.openClaims(),
+                        claim -> claim.supply() instanceof Supply.Mirrors
+                                ? expected.mayHaveDonors()
+                                : !(claim.supply() instanceof Supply.Backing) || expected.mayHaveOrigin());
+    }
+
+    void outdate(boolean hasRecord) {
+        synchronized (syncing) {
+            synchronized (storing) {
+                leastLength = isOutdated() ? leastLength : hasRecord ? OUTDATED : UNRECORDED;
+            }
+        }
+    }
+
+    /** The file must have been cut to the order's size. */
+    void acceptLoss(Order.AcceptLoss order) throws IOException {
+        synchronized (syncing) {
+            settle();
+            synchronized (storing) {
+                if (isWhole()) {
+                    return;
+                }
+                List<Extent> lacking = new ArrayList<>();
+                for (long at = leastLength == UNRECORDED ? seekOnDisk(0, false) : length(); at < length(); ) {
+                    long end = Math.min(length(), seekOnDisk(at, true));
+                    lacking.add(new Extent(at, end));
+                    at = seekOnDisk(Math.max(end, at + 1), false);
+                }
+                long end = leastLength == UNRECORDED ? order.size() : order.leastLength();
+                lacking.add(new Extent(length(), Math.max(length(), end)));
+                blocks.acceptLoss(order, lacking, written());
+                leastLength = length();
+                cutBytesTo(length());
+            }
+        }
+        around.troubles().damageChanged(id);
+    }
+
+    /** Like {@link #verifyWhole}, but an outdated file may be compared with a mirror. */
+    public void verifyComparable() throws IOException {
+        refresh();
+        if (!isOutdated()) {
+            checkWhole();
+        }
+        verifyLayers();
     }
 
     /** Like {@link #checkWhole}, after a look at the disk. */
@@ -513,8 +583,10 @@ public final class Body {
                         regions.claim(regionsOf(claim), blocks.endOf(claim));
                     }
                 }
-                if (claim != null && !isWhole() && blocks.hasAll(claim, length(), leastLength)) {
-                    cutBytesTo(length()); // All that it has lost is to come again.
+                if (isOutdated() || (claim != null && !isWhole() && blocks.hasAll(claim, length(), leastLength))) {
+                    // It has been compared, or all that it has lost is to come again.
+                    leastLength = length();
+                    cutBytesTo(length());
                 }
             }
         }
@@ -587,7 +659,7 @@ public final class Body {
     }
 
     private void cutBytesTo(long size) throws IOException {
-        leastLength = Math.min(leastLength, size);
+        leastLength = isOutdated() && size > 0 ? leastLength : Math.min(leastLength, size);
         if (file != null) {
             apply(disk -> disk.cutTo(size));
         } else {

@@ -122,7 +122,7 @@ public record Damage(Body body, DataFileId id, Troubles troubles) {
                 region < Regions.END && Regions.start(region) - offset < count;
                 region = regions.nextWithPieces(region + 1)) {
             Blocking.ahead();
-            body.checkWhole();
+            body.verifyComparable();
             synchronized (body.upgrading) {
                 PieceChecksums pieces = regions.piecesOf(region);
                 if (pieces != null) {

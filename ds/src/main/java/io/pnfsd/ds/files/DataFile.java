@@ -8,6 +8,7 @@ import io.pnfsd.cluster.control.DataCalls;
 import io.pnfsd.cluster.control.Finding;
 import io.pnfsd.cluster.control.Order;
 import io.pnfsd.cluster.control.Report;
+import io.pnfsd.cluster.control.TermCalls;
 import io.pnfsd.ds.blocks.BlockMap;
 import io.pnfsd.ds.blocks.Fetches;
 import io.pnfsd.ds.disk.SparseFile;
@@ -24,7 +25,6 @@ import java.time.Instant;
 import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
-import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicReference;
 import org.roaringbitmap.RoaringBitmap;
@@ -122,7 +122,7 @@ public final class DataFile implements AutoCloseable {
     /** A request that has met damage starts again, and then waits for those blocks as for any that are ABSENT. */
     private static void restartIf(boolean metDamage) {
         if (metDamage) {
-            throw new Blocking.Suspended(CompletableFuture.completedFuture(true));
+            throw Blocking.Suspended.forNoTime();
         }
     }
 
@@ -219,12 +219,12 @@ public final class DataFile implements AutoCloseable {
         }
         gate.enter(handle, write);
         try {
+            body.checkWhole();
             // A file that only unsynced fetches have made may be gone after a power cut, and the map knows.
             if (body.disk() == null && handle.mustExist() && !body.blocks().isInUse()) {
                 reportFault();
                 throw new IOException(body.name() + " is missing");
             }
-            body.checkWhole();
         } catch (IOException e) {
             gate.leave(write);
             throw e;
@@ -257,11 +257,26 @@ public final class DataFile implements AutoCloseable {
                 body.join(join);
                 lastWrite.updateAndGet(last -> new LastWrite(last.epoch(), last.serial(), Instant.EPOCH));
                 around.troubles().sealed(id, join.epoch());
+            } else if (order instanceof Order.AcceptLoss loss) {
+                cutTo(loss.size());
+                body.acceptLoss(loss);
             } else if (order instanceof Order.Reset reset && reset.size() != Order.Reset.KEEP_ALL) {
                 cutTo(reset.size());
             }
             resetEpoch = order.epoch();
         }
+    }
+
+    /** For a DS that has gone back in time. Returns whether this file is outdated. */
+    synchronized boolean outdateUnlessAs(TermCalls.Expectation expected, long epoch) throws IOException {
+        if (!isDeleted() && resetEpoch == expected.resetEpoch() && body.isAs(expected)) {
+            return false;
+        }
+        gate.shutOutAll(epoch);
+        body.outdate(resetEpoch != 0 || sealedBelow != 0);
+        resetEpoch =
+                Math.max(resetEpoch, epoch); // The orders that it has missed, and any that are still queued, are void.
+        return true;
     }
 
     /** The first step of a fork. */
@@ -357,7 +372,9 @@ public final class DataFile implements AutoCloseable {
         body.verifyLayers();
         Report report = report(inspection);
         if (!body.isWhole()) {
-            reportFault();
+            if (!body.isOutdated()) {
+                reportFault();
+            }
             return new Finding(report, Finding.Trouble.BROKEN);
         }
         if (body.blocks().hasLost(0, Nfs.MAX_FILE_BYTES)) {

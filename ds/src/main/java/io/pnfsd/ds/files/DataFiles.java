@@ -29,6 +29,7 @@ import java.util.concurrent.CompletionException;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentMap;
 import java.util.concurrent.Executor;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.random.RandomGenerator;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
@@ -54,6 +55,7 @@ public final class DataFiles implements AutoCloseable {
 
     private volatile long lastClientNanos;
     private volatile long lastCopyNanos;
+    private final AtomicBoolean hadWriters = new AtomicBoolean();
 
     public DataFiles(Disk disk, Store store, Timing timing, RandomGenerator random) {
         this.timing = timing;
@@ -80,6 +82,10 @@ public final class DataFiles implements AutoCloseable {
         return around.disk();
     }
 
+    ChecksummedDisk verified() {
+        return verified;
+    }
+
     public WriteVerifier verifier() {
         return verifier;
     }
@@ -92,12 +98,20 @@ public final class DataFiles implements AutoCloseable {
             lastClientNanos = file.lastUsedNanos(); // Seldom, as all threads share it.
         }
 
+        if (handle.writable() && !hadWriters.get()) {
+            hadWriters.set(true);
+        }
         // Checked second: if the file's tombstone was already gone, the floor had been raised.
         if (handle.writable() && handle.epoch() < ledger.writersFloor()) {
             file.close();
             throw Status.ACCESS.error();
         }
         return file;
+    }
+
+    /** Whether anything may have been written since this was last asked. */
+    public boolean takeHadWriters() {
+        return hadWriters.getAndSet(false);
     }
 
     public boolean clientsAreActive() {

@@ -6,6 +6,7 @@ import io.pnfsd.cluster.store.Store;
 import io.pnfsd.ds.blocks.BlockMap;
 import io.pnfsd.ds.blocks.StoredMaps;
 import io.pnfsd.ds.checksum.ChecksummedDisk;
+import io.pnfsd.ds.regions.DataFileKeys;
 import io.pnfsd.ds.regions.Regions;
 import io.pnfsd.ds.shared.StoredShares;
 import io.pnfsd.nfs.wire.DataFileId;
@@ -19,6 +20,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Queue;
 import java.util.concurrent.ConcurrentLinkedQueue;
+import org.jspecify.annotations.Nullable;
 
 /** The DS's durable records: one for each data file, its block map, regions and shares, a tombstone for each that was deleted, and their totals. */
 final class Ledger {
@@ -59,6 +61,11 @@ final class Ledger {
 
     boolean hasRecord(DataFileId id) {
         return store.get(Store.key(RECORDS, id::encode), FileRecord::decode).isPresent();
+    }
+
+    /** The data files that have a record, from the one after {@code last} on. */
+    List<DataFileId> recorded(@Nullable DataFileId last, int limit) {
+        return DataFileKeys.after(store, RECORDS, last, limit);
     }
 
     /** Those that some record belongs to. */

@@ -3,6 +3,7 @@ package io.pnfsd.ds.files;
 import io.pnfsd.cluster.control.DataCalls;
 import io.pnfsd.cluster.control.Finding;
 import io.pnfsd.cluster.control.Order;
+import io.pnfsd.cluster.control.TermCalls;
 import io.pnfsd.nfs.list.Few;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.wire.DataFileId;
@@ -125,6 +126,26 @@ public record Maintenance(DataFiles files, Executor syncers) {
             used.forEach(DataFile::close);
         }
         return orders.stream().map(order -> !undone.contains(order)).toList();
+    }
+
+    /** See {@link TermCalls#REVIEW}. */
+    public List<DataFileId> review(TermCalls.Review review) throws IOException {
+        List<DataFile> used = new ArrayList<>();
+        List<DataFile> outdated = new ArrayList<>();
+        try {
+            for (TermCalls.Expectation expectation : review.expectations()) {
+                DataFile file = files.use(expectation.dataFile());
+                used.add(file);
+                if (file.outdateUnlessAs(expectation, review.epoch())) {
+                    outdated.add(file);
+                }
+            }
+            files.ledger().save(outdated);
+        } finally {
+            used.forEach(DataFile::close);
+        }
+        files.closeIfCrowded(used);
+        return Few.map(outdated, DataFile::id);
     }
 
     public void raiseWritersFloor(long epoch) {

@@ -8,6 +8,7 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 
 /** Lists what is really in the data folders, but for the layers, which are no one data file's. */
 public record Stocktaking(DataFiles files) {
@@ -30,5 +31,21 @@ public record Stocktaking(DataFiles files) {
             }
         }
         return new Inventory(items, names.size() < Inventory.MAX_ITEMS ? "" : names.get(names.size() - 1));
+    }
+
+    public List<DataFileId> records(Optional<DataFileId> after) {
+        return files.ledger().recorded(after.orElse(null), Inventory.MAX_ITEMS);
+    }
+
+    /** Returns where the next page begins. It leaves alone what does not have the name of a data file. */
+    public String deleteUnrecorded(String after) throws IOException {
+        Inventory page = page(after);
+        for (Inventory.Item item : page.items()) {
+            String name = item.path().substring(LocalDisk.DATA.length() + 1);
+            if (item.dataFile() == null && Names.parse(name, 0).isPresent()) {
+                files.verified().delete(name);
+            }
+        }
+        return page.next();
     }
 }

@@ -8,7 +8,6 @@ import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
-import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
@@ -103,15 +102,7 @@ public final class Regions {
 
     /** The data files that are in want of checksums, from the one after {@code last} on. */
     public static List<DataFileId> queue(Store store, @Nullable DataFileId last, int limit) {
-        List<DataFileId> ids = new ArrayList<>();
-        byte[] from = last == null
-                ? Store.key(QUEUE)
-                : Store.key(QUEUE, out -> {
-                    last.encode(out);
-                    out.putInt(0);
-                });
-        store.scan(Store.key(QUEUE), from, (key, value) -> ids.add(DataFileId.decode(key)) && ids.size() < limit);
-        return ids;
+        return DataFileKeys.after(store, QUEUE, last, limit);
     }
 
     /** Notes that a client is about to change these bytes, and returns whether the stored log covers that already. */
@@ -174,6 +165,11 @@ public final class Regions {
 
     public synchronized long loggedLength() {
         return log.length;
+    }
+
+    /** The log has all that was written at the epochs below this, and so has the disk. */
+    public synchronized long closedBelow() {
+        return log.closedBelow;
     }
 
     public synchronized long newestEpoch() {

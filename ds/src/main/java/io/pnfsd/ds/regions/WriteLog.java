@@ -26,7 +26,7 @@ final class WriteLog {
     /** The highest epoch that has written, since {@link #boot} began. */
     long newest;
 
-    private long closedBelow;
+    long closedBelow;
     private long boot;
 
     /** Some of what is open was written before a restart, at an epoch that nobody knows. */

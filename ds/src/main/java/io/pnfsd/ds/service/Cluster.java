@@ -8,7 +8,7 @@ import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.NfsException;
 import java.util.concurrent.CompletableFuture;
 
-/** What a client's request may need of other nodes. The methods that wait throw {@link NfsException} if they fail. */
+/** What a DS may need of other nodes. The methods that wait throw {@link NfsException} if they fail. */
 public interface Cluster {
     /** How long the file is now, by the MDS. */
     long sizeOf(FileId file);
@@ -18,4 +18,7 @@ public interface Cluster {
 
     /** By the MDS. It does not wait. */
     CompletableFuture<OtherCopies> otherCopies(DataFileId dataFile);
+
+    /** Whether the connection of the last heartbeat is still open. */
+    boolean isConnectedToMetadataServer();
 }

@@ -3,7 +3,9 @@ package io.pnfsd.ds.service;
 import com.google.common.primitives.Longs;
 import io.netty.buffer.ByteBuf;
 import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.control.Donors;
 import io.pnfsd.cluster.control.Report;
+import io.pnfsd.ds.blocks.BlockMap;
 import io.pnfsd.ds.fetch.Loader;
 import io.pnfsd.ds.files.Body;
 import io.pnfsd.ds.files.DataFile;
@@ -34,11 +36,13 @@ import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.UUID;
+import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
 /** Offers this DS's data files over NRV, as a volume that is named by the DS's id. It has no names and no snapshots. */
 @SuppressWarnings("ArrayRecordComponent")
-public record DataFileStore(UUID node, byte[] key, DataFiles files, Loader loader) implements BackingStore, Catalog {
+public record DataFileStore(UUID node, byte[] key, DataFiles files, Loader loader, BooleanSupplier serves)
+        implements BackingStore, Catalog {
     /** Refuses blocks that are no longer as they were written. A DS gives this error for nothing else. */
     public static final StoreError DAMAGED = StoreError.CHANGED;
 
@@ -127,13 +131,10 @@ public record DataFileStore(UUID node, byte[] key, DataFiles files, Loader loade
             long offset = Math.min(firstBlock, Blocks.covering(size)) * Blocks.BYTES;
             int count = (int) Longs.constrainToRange(size - offset, 0, (long) blocks * Blocks.BYTES);
             files.noteCopying();
-            refuseLost(file, offset, count);
-            loader.beforeRead(file, offset, count);
-            try {
-                file.body().read(offset, count, into);
-            } catch (IOException e) {
-                refuseLost(file, offset, count);
-                throw e;
+            if (handle.generation() == Donors.Donor.AS_IT_IS) {
+                readPresent(file, offset, count, into);
+            } else {
+                readHealed(file, offset, count, into);
             }
             // A truncation does not wait for this reader, which would then have zeros.
             if (count > 0 && sizeOf(file) < offset + count) {
@@ -143,10 +144,37 @@ public record DataFileStore(UUID node, byte[] key, DataFiles files, Loader loade
         });
     }
 
-    private static void refuseLost(DataFile file, long offset, int count) throws NrvException {
-        if (file.body().blocks().hasLost(offset, count)) {
-            throw new NrvException(DAMAGED, "the data file is damaged there");
+    private void readHealed(DataFile file, long offset, int count, ByteBuf into) throws IOException {
+        BlockMap blocks = file.body().blocks();
+        if (!blocks.hasLost(offset, count)) {
+            loader.beforeRead(file, offset, count);
         }
+        int start = into.writerIndex();
+        try {
+            file.body().read(offset, count, into);
+        } catch (IOException e) {
+            if (!blocks.hasLost(offset, count)) {
+                throw e;
+            }
+            loader.heal(file, offset, count);
+            if (blocks.hasLost(offset, count)) {
+                throw damaged();
+            }
+            into.writerIndex(start);
+            throw Blocking.Suspended.forNoTime();
+        }
+    }
+
+    private static void readPresent(DataFile file, long offset, int count, ByteBuf into) throws IOException {
+        try {
+            file.body().read(offset, count, into);
+        } catch (IOException e) {
+            throw file.body().blocks().hasAbsent(offset, count) ? damaged() : e;
+        }
+    }
+
+    private static NrvException damaged() {
+        return new NrvException(DAMAGED, "the data file is damaged there");
     }
 
     @Override
@@ -179,13 +207,18 @@ public record DataFileStore(UUID node, byte[] key, DataFiles files, Loader loade
     }
 
     private <T> T with(Handle handle, Reader<T> reader) throws IOException {
+        if (!serves.getAsBoolean()) {
+            throw new NrvException(StoreError.BUSY, "the data server waits for the metadata server");
+        }
         try (DataFile file = files.use(idOf(handle))) {
             if (!file.serves(handle.generation())) {
                 throw file.serves(0)
                         ? new NrvException(StoreError.BUSY, "the data file awaits a truncation")
                         : new NrvException(StoreError.STALE, "the data file has been deleted");
             }
-            file.body().checkWhole();
+            if (handle.generation() != Donors.Donor.AS_IT_IS) {
+                file.body().checkWhole();
+            }
             return Blocking.patiently(() -> reader.read(file));
         } catch (NfsException e) {
             throw new NrvException(

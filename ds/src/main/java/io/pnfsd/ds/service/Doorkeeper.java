@@ -13,16 +13,20 @@ public final class Doorkeeper {
 
     private final HandleSigner signer;
     private final Store store;
+    private final TermFence term;
     private volatile PassList passes;
 
-    public Doorkeeper(HandleSigner signer, Store store) {
+    public Doorkeeper(HandleSigner signer, Store store, TermFence term) {
+        this.term = term;
         this.signer = signer;
         this.store = store;
         passes = store.get(KEY, PassList::decode).orElse(PassList.ALL);
     }
 
     DataHandle verify(byte[] signed) {
-        return signer.verify(signed);
+        DataHandle handle = signer.verify(signed);
+        term.awaitService();
+        return handle;
     }
 
     /** As with a fence, a client that does still have access fetches a new layout. */

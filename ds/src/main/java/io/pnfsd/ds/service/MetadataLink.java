@@ -31,6 +31,11 @@ public final class MetadataLink {
         connection = caller;
     }
 
+    public boolean isOpen() {
+        RpcConnection current = connection;
+        return current != null && current.isOpen();
+    }
+
     /** Throws DELAY while the MDS cannot say. Only a READ asks, and a READ may be told to wait. */
     public long sizeOf(FileId file) {
         try {

@@ -206,7 +206,7 @@ class AbsentBlocksTest {
     void overNrvHolesAndAbsentBlocksAreToldApart() throws IOException {
         bench.write(Blocks.BYTES, Blocks.BYTES, (byte) 1, false);
         bench.write(2 * Blocks.BYTES, 2 * Blocks.BYTES, (byte) 0, false);
-        var served = new DataFileStore(UUID.randomUUID(), new byte[0], bench.files, bench.loader);
+        var served = new DataFileStore(UUID.randomUUID(), new byte[0], bench.files, bench.loader, () -> true);
         Handle handle = DataFileStore.handleOf(bench.id, bench.epoch);
 
         assertThat(served.gaps(handle, 0).runs())

@@ -96,7 +96,7 @@ class ChecksumsTest {
         Replica mirror = new Replica(2);
         mirror.write(0, 3 * PIECE + 10, 1);
         mirror.seal();
-        replica.mirrors = replica.asDonors(mirror);
+        replica.healFrom(mirror);
         return mirror;
     }
 
@@ -120,7 +120,7 @@ class ChecksumsTest {
     @Test
     void onlyTheBlockThatNoCopyHasGivesAnError() throws IOException {
         Replica mirror = mirror();
-        for (int block = 0; block < 5; block++) {
+        for (long block = 0; block < 5; block++) {
             rotUnderTheCache(replica, block * BLOCK);
         }
         rotUnderTheCache(mirror, 2 * BLOCK + 1);
@@ -293,6 +293,6 @@ class ChecksumsTest {
         assertThat(replica.store.tables()).contains('c', 'p', 'C', 'K', 'l');
         replica.obey(epoch -> new Order.Delete(replica.id, epoch));
         replica.idle();
-        assertThat(replica.store.tables()).containsExactlyInAnyOrder('t', 'u');
+        assertThat(replica.store.tables()).containsExactlyInAnyOrder('t', 'u', 'N', 'T', 'W');
     }
 }

@@ -20,8 +20,11 @@ import io.pnfsd.cluster.control.OtherCopies;
 import io.pnfsd.cluster.control.Probe;
 import io.pnfsd.cluster.control.RangeTask;
 import io.pnfsd.cluster.control.ScrubTask;
+import io.pnfsd.cluster.control.Stamped;
+import io.pnfsd.cluster.control.TermCalls;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.source.Source;
+import io.pnfsd.cluster.store.Position;
 import io.pnfsd.ds.DataNode;
 import io.pnfsd.ds.fetch.Connector;
 import io.pnfsd.ds.memory.MemoryDisk;
@@ -72,6 +75,8 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
 
     private static final Secret SECRET = Secret.of("the secret of these tests");
 
+    private static final Position MDS = new Position(1, 1, 1);
+
     final MemoryStore store = new MemoryStore();
     final MemoryDisk disk;
     final Stripes stripes;
@@ -87,6 +92,11 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
     /** Those that the MDS names to it for damaged blocks. */
     List<Donors.Donor> mirrors = List.of();
 
+    /** How far it had come at its last answer, and what the MDS tells it of that at a restart. */
+    Position position = Position.NONE;
+
+    Position witnessed = Position.NONE;
+    boolean isBehind;
     long sentBytes;
     int calls;
 
@@ -119,6 +129,8 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
                 SECRET,
                 capacityBytes,
                 new DataNode.Parts(store, disk, this, random, this, this, Runnable::run, Runnable::run));
+        isBehind = !ask(TermCalls.ADOPT, new TermCalls.Adoption(MDS, witnessed));
+        store.commits = 0;
     }
 
     void cutPower() throws IOException {
@@ -199,7 +211,9 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
 
     @CanIgnoreReturnValue
     <A, R> R ask(ControlCall<A, R> call, A argument) throws IOException {
-        return node.answer(call, argument);
+        Stamped<R> answer = node.answer(call, new Stamped<>(MDS, argument));
+        position = answer.sender();
+        return answer.value();
     }
 
     @CanIgnoreReturnValue
@@ -315,6 +329,12 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
         return all;
     }
 
+    void healFrom(Replica... others) throws IOException {
+        mirrors = asDonors(others).stream()
+                .map(donor -> new Donors.Donor(donor.server(), donor.dataFile(), Donors.Donor.AS_IT_IS, 0))
+                .toList();
+    }
+
     void joinAll(long size, Replica... donors) throws IOException {
         join(size, List.of(new Extent(0, size)), donors);
     }
@@ -402,5 +422,10 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
     @Override
     public CompletableFuture<OtherCopies> otherCopies(DataFileId dataFile) {
         return CompletableFuture.completedFuture(new OtherCopies(mirrors, null));
+    }
+
+    @Override
+    public boolean isConnectedToMetadataServer() {
+        return false;
     }
 }

@@ -256,7 +256,7 @@ final class SparseBench extends SteppedTiming implements Connector {
     }
 
     ScrubTask.Verdict scrub() throws IOException {
-        return new ScrubTurn(files, new ScrubTask(List.of(new Probe(id, epoch, 0)), Long.MAX_VALUE))
+        return new ScrubTurn(files, loader, new ScrubTask(List.of(new Probe(id, epoch, 0)), Long.MAX_VALUE))
                 .run()
                 .outcomes()
                 .get(0)

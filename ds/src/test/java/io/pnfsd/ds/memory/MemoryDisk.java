@@ -1,6 +1,7 @@
 package io.pnfsd.ds.memory;
 
 import com.google.common.primitives.Longs;
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.netty.buffer.ByteBuf;
 import io.pnfsd.ds.disk.Disk;
 import io.pnfsd.ds.disk.SparseFile;
@@ -17,7 +18,9 @@ import java.util.NavigableSet;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
+import java.util.function.Consumer;
 import java.util.random.RandomGenerator;
+import org.jspecify.annotations.Nullable;
 
 /** A disk with a page cache, which fails and forgets as Linux does. */
 public final class MemoryDisk implements Disk {
@@ -38,6 +41,8 @@ public final class MemoryDisk implements Disk {
     /** Runs once, after the next read has taken its bytes. */
     public Runnable afterRead = () -> {};
 
+    public Consumer<File> onFailedSync = file -> {};
+
     private final RandomGenerator random;
 
     public MemoryDisk(RandomGenerator random) {
@@ -49,6 +54,10 @@ public final class MemoryDisk implements Disk {
         private final NavigableMap<Long, byte[]> cached = new TreeMap<>();
         private final Map<Long, byte[]> stored = new HashMap<>();
         private final NavigableSet<Long> dirty = new TreeSet<>();
+
+        /** What each block held on the disk before its last write. */
+        private final Map<Long, byte[]> overwritten = new HashMap<>();
+
         private long length;
         private long storedLength;
         private boolean nameIsDurable;
@@ -196,6 +205,7 @@ public final class MemoryDisk implements Disk {
             beforeStep.run();
             if (nextSyncFails) {
                 nextSyncFails = false;
+                onFailedSync.accept(this);
                 writeBack(false);
                 onFailure.run();
                 throw new IOException("the disk says no");
@@ -208,7 +218,10 @@ public final class MemoryDisk implements Disk {
         private void writeBack(boolean all) {
             dirty.stream()
                     .filter(block -> all || random.nextBoolean())
-                    .forEach(block -> stored.compute(block, (key, old) -> cached.get(block)));
+                    .forEach(block -> stored.compute(block, (key, old) -> {
+                        overwritten.put(block, old == null ? HOLE : old);
+                        return cached.get(block);
+                    }));
             dirty.clear();
         }
 
@@ -229,8 +242,54 @@ public final class MemoryDisk implements Disk {
             });
         }
 
+        /** What the disk has in a block that is not about to be written, or else null. */
+        public byte @Nullable [] settled(long block) {
+            return nameIsDurable
+                            && !dirty.contains(block)
+                            && block * Blocks.BYTES < storedLength
+                            && Arrays.equals(stored.get(block), cached.get(block))
+                    ? stored.get(block)
+                    : null;
+        }
+
+        public byte[] beforeLastWrite(long block) {
+            return overwritten.getOrDefault(block, HOLE);
+        }
+
+        /** Has the disk, and the cache if it is clean, hold other bytes in place of these very ones. Returns whether it had them. */
+        @CanIgnoreReturnValue
+        public boolean swap(long block, byte[] present, byte[] other) {
+            cached.replace(block, present, other);
+            return stored.replace(block, present, other);
+        }
+
+        private File copy(MemoryDisk onto) {
+            File copy = onto.new File();
+            copy.stored.putAll(stored);
+            copy.cached.putAll(stored);
+            copy.length = storedLength;
+            copy.storedLength = storedLength;
+            copy.nameIsDurable = true;
+            copy.modified = modified;
+            copy.cached.keySet().removeIf(block -> block * Blocks.BYTES >= storedLength);
+            copy.stored.keySet().retainAll(copy.cached.keySet());
+            return copy;
+        }
+
         @Override
         public void close() {}
+    }
+
+    /** Makes this a copy of what another has durably. */
+    @CanIgnoreReturnValue
+    public MemoryDisk become(MemoryDisk other) {
+        files.clear();
+        other.files.forEach((name, file) -> {
+            if (file.nameIsDurable) {
+                files.put(name, file.copy(this));
+            }
+        });
+        return this;
     }
 
     public void cutPower() {

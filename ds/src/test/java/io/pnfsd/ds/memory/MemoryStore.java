@@ -1,6 +1,7 @@
 package io.pnfsd.ds.memory;
 
 import com.google.common.primitives.Longs;
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.pnfsd.cluster.store.Batch;
 import io.pnfsd.cluster.store.Store;
 import io.pnfsd.nfs.xdr.XdrIn;
@@ -64,6 +65,14 @@ public final class MemoryStore implements Store {
                 return;
             }
         }
+    }
+
+    /** Makes this a copy of another. */
+    @CanIgnoreReturnValue
+    public MemoryStore become(MemoryStore other) {
+        entries.clear();
+        entries.putAll(other.entries);
+        return this;
     }
 
     /** The tables that have an entry. */

@@ -4,6 +4,8 @@ import static io.pnfsd.it.fuzz.NfsCaller.op;
 
 import io.pnfsd.cluster.control.DataCalls;
 import io.pnfsd.cluster.control.Order;
+import io.pnfsd.cluster.control.TermCalls;
+import io.pnfsd.cluster.store.Position;
 import io.pnfsd.ds.service.DataRole;
 import io.pnfsd.ds.service.Nfs3Program;
 import io.pnfsd.layout.DataHandle;
@@ -124,6 +126,7 @@ final class DsTarget implements Target {
         var ds = new MemoryDs(1, time, file -> 3 * UNIT_BYTES);
         var clients = new ClientTable(
                 Duration.ofHours(1), time::nanos, new SplittableRandom(1), ClientTable.StateKeeper.NONE);
+        ds.tell(TermCalls.ADOPT, new TermCalls.Adoption(Position.NONE, Position.NONE));
         var role = new DataRole(new Role.Identity(Nfs.USE_PNFS_DS, ds.info.id()), ds.node::newRequest, version4.meters);
         version4.show(new NfsProgram(role, clients, workers, version4.meters), ds::runBackground);
         version3.show(new Nfs3Program(ds.node::newRequest, workers, version3.meters), ds::runBackground);
@@ -143,7 +146,7 @@ final class DsTarget implements Target {
                     case COMPOUND -> caller.send(Nfs.COMPOUND, step.flags(), step.body()) == Status.OK;
                     case VERSION_3 -> caller3.send(Math.max(1, step.flags()), 0, step.body()) == Status.OK;
                     case CUT -> {
-                        ds.node.answer(DataCalls.OBEY, List.of(new Order.Reset(STRIPED, 2, step.flags() * 1024L)));
+                        ds.tell(DataCalls.OBEY, List.of(new Order.Reset(STRIPED, 2, step.flags() * 1024L)));
                         yield true;
                     }
                 };

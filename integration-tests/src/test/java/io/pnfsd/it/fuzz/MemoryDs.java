@@ -7,10 +7,12 @@ import io.netty.buffer.Unpooled;
 import io.pnfsd.cluster.control.Briefing;
 import io.pnfsd.cluster.control.ControlCall;
 import io.pnfsd.cluster.control.OtherCopies;
+import io.pnfsd.cluster.control.Stamped;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.DataServerInfo;
 import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.cluster.source.Source;
+import io.pnfsd.cluster.store.Position;
 import io.pnfsd.ds.DataNode;
 import io.pnfsd.ds.fetch.Connector;
 import io.pnfsd.ds.memory.MemoryDisk;
@@ -61,6 +63,11 @@ final class MemoryDs implements Wire, Cluster, Connector {
         node = new DataNode(info.id(), SECRET, CAPACITY_BYTES, parts);
     }
 
+    /** For a DS that has no real MDS. */
+    <A, R> void tell(ControlCall<A, R> call, A argument) throws IOException {
+        node.answer(call, new Stamped<>(Position.NONE, argument));
+    }
+
     byte[] sign(DataHandle handle) {
         return new HandleSigner(SECRET.derive(HandleSigner.keyPurpose(info.id()))).sign(handle);
     }
@@ -77,7 +84,7 @@ final class MemoryDs implements Wire, Cluster, Connector {
     }
 
     @Override
-    public <A, R> CompletableFuture<R> send(ControlCall<A, R> call, A argument) {
+    public <A, R> CompletableFuture<Stamped<R>> send(ControlCall<A, R> call, Stamped<A> argument) {
         return answer(() -> node.answer(call, argument));
     }
 
@@ -161,4 +168,9 @@ final class MemoryDs implements Wire, Cluster, Connector {
 
     @Override
     public void close() {}
+
+    @Override
+    public boolean isConnectedToMetadataServer() {
+        return false;
+    }
 }

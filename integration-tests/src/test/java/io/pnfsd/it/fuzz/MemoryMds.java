@@ -2,6 +2,7 @@ package io.pnfsd.it.fuzz;
 
 import io.pnfsd.cluster.membership.MirrorLevel;
 import io.pnfsd.cluster.store.Store;
+import io.pnfsd.cluster.store.WitnessedStore;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.mds.change.LocalChanges;
 import io.pnfsd.mds.clients.ClientRecords;
@@ -11,8 +12,10 @@ import io.pnfsd.mds.clients.Passes;
 import io.pnfsd.mds.data.DataPath;
 import io.pnfsd.mds.data.Intents;
 import io.pnfsd.mds.data.Recalls;
+import io.pnfsd.mds.data.RollbackReview;
 import io.pnfsd.mds.exports.Exports;
 import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.inode.PlacementIndex;
 import io.pnfsd.mds.mount.MountList;
 import io.pnfsd.mds.mount.MountServer;
 import io.pnfsd.mds.namespace.AbsentNames;
@@ -22,6 +25,7 @@ import io.pnfsd.mds.nfs3.Nfs3Server;
 import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.pool.Pool;
 import io.pnfsd.mds.pool.Roster;
+import io.pnfsd.mds.pool.Terms;
 import io.pnfsd.mds.service.MetadataRole;
 import io.pnfsd.mds.state.Delegations;
 import io.pnfsd.mds.state.Grace;
@@ -50,7 +54,7 @@ final class MemoryMds {
     private static final Exports.Names NO_NAMES = client -> List.of();
 
     final FastClock time = new FastClock();
-    private final Store store = new WaitingStore();
+    private final Store kept = new WaitingStore();
     private final SplittableRandom random = new SplittableRandom(1);
     private final List<MemoryDs> servers = new ArrayList<>();
     private volatile DataPath data;
@@ -68,6 +72,10 @@ final class MemoryMds {
 
     /** Starts it, or starts it again from its store. */
     void startOn(Stage stage, Executor workers) throws IOException {
+        var store = new WitnessedStore(kept, random);
+        var terms = new Terms(store, time, reason -> {
+            throw new AssertionError(reason);
+        });
         Inodes inodes = new Inodes(store, Clock.fixed(time.now(), ZoneOffset.UTC));
         Volumes volumes = new Volumes(store, inodes, EXPORTS, new Volumes.Defaults(1, LayoutType.FILES, 01777));
         volumes.adopt(volumes.at("/mirrored").orElseThrow(), new MirrorLevel(2, 2));
@@ -77,6 +85,7 @@ final class MemoryMds {
         List<Runnable> heartbeats = new ArrayList<>();
         var links = new Link.Context(
                 (id, address) -> servers.get(address.getPort() - 1),
+                terms,
                 MemoryDs.SECRET,
                 time,
                 Duration.ofDays(1),
@@ -95,10 +104,12 @@ final class MemoryMds {
                         },
                         random));
         data = DataPath.of(store, inodes, intents, states, pool, Recalls.over(states.callbacks()));
+        terms.begin(new RollbackReview(data, new PlacementIndex(store), volumes), () -> {});
         for (MemoryDs server : servers) {
             pool.register(server.info);
         }
         heartbeats.forEach(Runnable::run);
+        heartbeats.forEach(Runnable::run); // After a restart, the first DS waits for the word of the second.
 
         Namespace namespace = new Namespace(inodes, AbsentNames.NONE);
         Tree tree = new Tree(volumes, NO_NAMES, inodes, namespace, states);

@@ -130,7 +130,7 @@ final class Archive {
         return value;
     }
 
-    private static long valueAt(MetadataProcess mds, FileId file, long offset) {
+    static long valueAt(MetadataProcess mds, FileId file, long offset) {
         ByteBuf data = Unpooled.buffer();
         var unused = mds.data
                 .proxy()

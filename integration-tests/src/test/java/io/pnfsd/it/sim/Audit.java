@@ -1,18 +1,27 @@
 package io.pnfsd.it.sim;
 
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
 import io.pnfsd.ds.files.Names;
+import io.pnfsd.layout.DataHandle;
+import io.pnfsd.layout.IoMode;
+import io.pnfsd.mds.data.DataAccess;
+import io.pnfsd.mds.data.Ticket;
 import io.pnfsd.mds.inode.Copy;
 import io.pnfsd.mds.inode.Inode;
 import io.pnfsd.mds.inode.Replica;
 import io.pnfsd.mds.inode.Storage;
 import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.NfsException;
+import java.io.IOException;
+import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 
-/** Compares what the MDS believes, and what is on the disks, with what clients were promised. It changes nothing. */
+/** Compares what the MDS believes, and what is on the disks, with what clients were promised. Only its reads change anything. */
 record Audit(World world) {
     private Optional<Storage> storageOf(FileId file) {
         return world.mds.process().inodes.find(file).map(Inode::storage);
@@ -22,9 +31,9 @@ record Audit(World world) {
         return world.mds.process().storedFiles().stream().map(Inode::id).toList();
     }
 
-    /** A block that is shared is not in its data file, so only reads can check it. */
+    /** Only reads can check a block that is shared, is in a backing store or may have rotted. */
     private boolean seesDisks() {
-        return !world.hasSnapshots();
+        return !world.hasSnapshots() && !world.hasRestores() && !world.disksHaveLied();
     }
 
     private long peek(Copy copy, Slot slot, boolean durable) {
@@ -51,7 +60,7 @@ record Audit(World world) {
                 throw new Violation(Violation.Rule.NO_LOST_WRITE, "no disk has " + slot + " in " + storage);
             }
             for (Copy copy : storage.serving(storage.stripes().columnAt(slot.offset))) {
-                if (copy.health() == Copy.Health.DAMAGED) {
+                if (copy.health() == Copy.Health.DAMAGED && !world.disksHaveLied()) {
                     throw new Violation(Violation.Rule.NO_FALSE_ALARM, copy.replica() + " in " + storage);
                 }
                 if (seesDisks()
@@ -93,6 +102,55 @@ record Audit(World world) {
                                         && !world.host(copy.server()).isDestroyed())));
     }
 
+    /** Whether any one replica can be lost, and none is about to be given up as one too many. */
+    boolean hasTwoOfEverything() {
+        int level = world.mds.process().volume.mirrorLevel().level();
+        return level > 1
+                && files().stream()
+                        .allMatch(file -> storageOf(file)
+                                .map(storage -> storage.copies().stream()
+                                                .allMatch(copy -> copy.isFull()
+                                                        && copy.health() == Copy.Health.SOUND
+                                                        && !world.host(copy.server())
+                                                                .isDestroyed()
+                                                        && !hasOrders(copy, file))
+                                        && storage.columns().stream()
+                                                .map(column ->
+                                                        storage.serving(column).size())
+                                                .allMatch(copies -> copies > 1 && copies <= level))
+                                .orElse(true));
+    }
+
+    /** Reads every slot through the MDS and from each mirror, and tells of the first read that fails. */
+    Optional<String> unreadable() throws IOException {
+        MetadataProcess mds = world.mds.process();
+        DataAccess access = mds.data.access();
+        List<String> failures = new ArrayList<>();
+        for (Slot slot : world.slots) {
+            try {
+                slot.checkRead(() -> Archive.valueAt(mds, slot.file, slot.offset));
+                if (storageOf(slot.file).isEmpty()) {
+                    continue;
+                }
+                try (Ticket ticket = access.acquire(mds.volume, slot.file, IoMode.READ, DataHandle.MDS)) {
+                    for (Copy copy : access.usableCopies(
+                            ticket, ticket.storage().stripes().columnAt(slot.offset))) {
+                        byte[] handle = ticket.handle(access.pool().link(copy.server()), copy, DataHandle.MDS);
+                        slot.checkRead(() -> {
+                            ByteBuf data = Unpooled.buffer();
+                            var unused = world.host(copy.server())
+                                    .read(MetadataHost.NAME, handle, slot.offset, Long.BYTES, data);
+                            return data.writeZero(Long.BYTES).readLong();
+                        });
+                    }
+                }
+            } catch (NfsException | IOException e) {
+                failures.add("reading " + slot + " gives " + e.getMessage() + " in " + storageOf(slot.file));
+            }
+        }
+        return failures.stream().findFirst();
+    }
+
     /** A replica that is read after its donor has been forgotten counts as damaged until it is healed. */
     boolean isDonor(DataHost host) {
         return files().stream()
@@ -102,8 +160,11 @@ record Audit(World world) {
     }
 
     /** Why the cluster is not whole, if it is not. */
-    Optional<String> flaw() {
+    Optional<String> flaw() throws IOException {
         MetadataProcess mds = world.mds.process();
+        if (!mds.serves()) {
+            return Optional.of("the MDS does not serve");
+        }
         int level = mds.volume.mirrorLevel().level();
         Set<String> needed = new HashSet<>();
         for (FileId file : files()) {
@@ -127,12 +188,12 @@ record Audit(World world) {
             storage.copies()
                     .forEach(copy -> needed.add(world.host(copy.server()).name + "/" + Names.of(copy.dataFile(file))));
         }
-        return seesDisks() ? flawOnDisks(needed) : Optional.empty();
+        return world.hasSnapshots() ? Optional.empty() : unreadable().or(() -> flawOnDisks(needed));
     }
 
     private Optional<String> flawOnDisks(Set<String> needed) {
         MetadataProcess mds = world.mds.process();
-        for (Slot slot : world.slots) {
+        for (Slot slot : seesDisks() ? world.slots : List.<Slot>of()) {
             List<Long> values = storageOf(slot.file).stream()
                     .flatMap(storage -> storage.serving(storage.stripes().columnAt(slot.offset)).stream())
                     .map(copy -> peek(copy, slot, true))

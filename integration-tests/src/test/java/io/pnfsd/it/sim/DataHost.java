@@ -22,8 +22,13 @@ import io.pnfsd.nfs.wire.WriteArguments;
 import io.pnfsd.nfs.wire.WriteResult;
 import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
+import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
+import java.util.Arrays;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Optional;
+import java.util.Set;
 import java.util.UUID;
 import org.jspecify.annotations.Nullable;
 
@@ -41,10 +46,17 @@ final class DataHost {
     final HandleSigner signer;
     private final World world;
     private final Fate fate;
-    private final MemoryStore kept = new MemoryStore();
+    final MemoryStore kept = new MemoryStore();
     private MortalStore store;
     private @Nullable DataNode node;
     private boolean destroyed;
+
+    /** The blocks that clients have written since it last crashed or failed a sync, whose checksums it has in memory. */
+    private final Set<String> written = new HashSet<>();
+
+    /** The MDS process whose heartbeat came last. */
+    @Nullable
+    MortalStore heardFrom;
 
     DataHost(World world, int number) throws IOException {
         this.world = world;
@@ -54,6 +66,10 @@ final class DataHost {
         info = new DataServerInfo(new UUID(0, number), name, name, List.of("127.0.0.1"), number, "/" + name, 0, null);
         signer = new HandleSigner(World.SECRET.derive(HandleSigner.keyPurpose(info.id())));
         disk = new MemoryDisk(fate.random);
+        disk.onFailedSync = file -> {
+            world.storageFaults().ifPresent(faults -> faults.undoRotIn(this, file));
+            written.clear();
+        };
         store = new MortalStore(kept, fate);
         start();
     }
@@ -77,7 +93,9 @@ final class DataHost {
             fate.tell(name + " loses power");
             node = null;
             store.close();
+            world.storageFaults().ifPresent(faults -> faults.undoRotInDoubt(this));
             disk.cutPower();
+            written.clear();
         }
     }
 
@@ -86,6 +104,10 @@ final class DataHost {
         fate.tell(name + " is destroyed");
         destroyed = true;
         disk.files.clear();
+    }
+
+    boolean hasWrittenSinceTrouble(String file, long block) {
+        return written.contains(file + block);
     }
 
     boolean isDestroyed() {
@@ -104,7 +126,7 @@ final class DataHost {
         if (asked == null) {
             throw new IOException("connection refused");
         }
-        return fate.call(from, name, () -> run(asked, work));
+        return fate.call(from, name, () -> run(asked, work), !world.usesFilesLayout(from));
     }
 
     @CanIgnoreReturnValue
@@ -176,6 +198,9 @@ final class DataHost {
             WriteResult result =
                     request.write(new WriteArguments(StateId.ANONYMOUS, offset, stable, Unpooled.wrappedBuffer(data)));
             onAccepted.run();
+            if (result.count() > 0) {
+                written.add(Names.of(signer.verify(handle).dataFile()) + offset / Blocks.BYTES);
+            }
             return result;
         }));
     }
@@ -186,6 +211,12 @@ final class DataHost {
 
     /** Appends to {@code into}. */
     FileIo.Read read(String from, byte[] handle, long offset, int count, ByteBuf into) throws IOException {
+        byte[] unchecked = world.sabotage != Sabotage.NO_CHECK_ON_READS
+                ? null
+                : Optional.ofNullable(
+                                disk.files.get(Names.of(signer.verify(handle).dataFile())))
+                        .map(file -> file.settled(offset / Blocks.BYTES))
+                        .orElse(null);
         byte[] reply = ask(from, under(handle, request -> {
             XdrOut out = new XdrOut(Unpooled.buffer());
             request.read(new ReadArguments(StateId.ANONYMOUS, offset, count), UnpooledByteBufAllocator.DEFAULT, out);
@@ -196,7 +227,8 @@ final class DataHost {
         XdrIn in = XdrIn.of(reply);
         boolean endOfFile = in.getBoolean();
         byte[] data = in.getOpaque(count);
-        into.writeBytes(data);
+
+        into.writeBytes(unchecked == null ? data : Arrays.copyOf(unchecked, data.length));
         return new FileIo.Read(data.length, endOfFile);
     }
 

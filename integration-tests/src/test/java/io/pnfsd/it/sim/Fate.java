@@ -109,10 +109,10 @@ final class Fate implements Timing {
         mendNetwork();
     }
 
-    /** Makes a call, unless it or its answer is lost. One that seems lost may arrive at any later time. */
-    <T> T call(String from, String to, Delivery<T> delivery) throws IOException {
+    /** Makes a call, unless it or its answer is lost. One that seems lost may arrive at any later time, if it {@code mayBeLate}. */
+    <T> T call(String from, String to, Delivery<T> delivery, boolean mayBeLate) throws IOException {
         if (!connects(from, to) || strikes()) {
-            if (late.size() < 8 && random.nextBoolean()) {
+            if (mayBeLate && late.size() < 8 && random.nextBoolean()) {
                 late.add(delivery);
             }
             tell("  a call from " + from + " to " + to + " is lost");

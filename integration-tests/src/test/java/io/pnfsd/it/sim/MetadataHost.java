@@ -12,7 +12,7 @@ final class MetadataHost {
     static final String NAME = "mds";
 
     private final World world;
-    private final MemoryStore kept = new MemoryStore();
+    final MemoryStore kept = new MemoryStore();
     private final Volumes.Defaults defaults;
     private @Nullable MetadataProcess process;
     private boolean on = true;
@@ -30,7 +30,9 @@ final class MetadataHost {
                 on = !world.fate.isStormy();
             }
             try {
-                process = new MetadataProcess(world, kept, defaults);
+                process = new MetadataProcess(world, kept, defaults, reason -> {
+                    throw new Violation(Violation.Rule.NO_FALSE_ALARM, reason);
+                });
             } catch (IOException e) {
                 throw new UncheckedIOException(e);
             }
@@ -38,8 +40,18 @@ final class MetadataHost {
         return process;
     }
 
-    boolean isOn() {
+    /** One from another directory. */
+    MetadataProcess startFrom(MemoryStore other) throws IOException {
+        return new MetadataProcess(world, other, defaults, reason -> {});
+    }
+
+    boolean hasPower() {
         return !process().store.isDead() && on;
+    }
+
+    /** Whether clients can use it. */
+    boolean isOn() {
+        return hasPower() && process().serves();
     }
 
     void start() {

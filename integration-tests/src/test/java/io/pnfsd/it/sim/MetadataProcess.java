@@ -2,18 +2,22 @@ package io.pnfsd.it.sim;
 
 import io.pnfsd.cluster.membership.AdminState;
 import io.pnfsd.cluster.store.Store;
+import io.pnfsd.cluster.store.WitnessedStore;
 import io.pnfsd.mds.clients.ClientRecords;
 import io.pnfsd.mds.clients.Evictions;
 import io.pnfsd.mds.data.DataPath;
 import io.pnfsd.mds.data.Filler;
 import io.pnfsd.mds.data.Intents;
+import io.pnfsd.mds.data.RollbackReview;
 import io.pnfsd.mds.exports.Exports;
 import io.pnfsd.mds.inode.Backlog;
 import io.pnfsd.mds.inode.Inode;
 import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.inode.PlacementIndex;
 import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.pool.Pool;
 import io.pnfsd.mds.pool.Roster;
+import io.pnfsd.mds.pool.Terms;
 import io.pnfsd.mds.repair.Pace;
 import io.pnfsd.mds.repair.Repairs;
 import io.pnfsd.mds.scrub.Scrubber;
@@ -34,7 +38,7 @@ import java.time.Instant;
 import java.time.ZoneOffset;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.stream.Stream;
+import java.util.function.Consumer;
 
 /** One run of the real MDS, from its client table down. Each of its threads is a step that the world may take. */
 final class MetadataProcess {
@@ -55,47 +59,57 @@ final class MetadataProcess {
     private final List<Activity> threads = new ArrayList<>();
     private final List<Activity> heartbeats = new ArrayList<>();
 
-    MetadataProcess(World world, Store kept, Volumes.Defaults defaults) throws IOException {
+    private boolean serves;
+
+    MetadataProcess(World world, Store kept, Volumes.Defaults defaults, Consumer<String> onSuperseded)
+            throws IOException {
         Fate fate = world.fate;
         store = new MortalStore(kept, fate);
-        inodes = new Inodes(store, Clock.fixed(Instant.EPOCH, ZoneOffset.UTC));
-        volumes = new Volumes(store, inodes, EXPORTS, defaults);
+        var witnessed = new WitnessedStore(store, fate.random);
+        var terms = new Terms(witnessed, fate, onSuperseded);
+        inodes = new Inodes(witnessed, Clock.fixed(Instant.EPOCH, ZoneOffset.UTC));
+        volumes = new Volumes(witnessed, inodes, EXPORTS, defaults);
         volume = volumes.at("/data").orElseThrow();
-        Grace grace = new Grace(store, LEASE, fate::nanos);
+        Grace grace = new Grace(witnessed, LEASE, fate::nanos);
         states = new StateTable(fate.random.nextInt(), grace);
-        Intents intents = new Intents(store, inodes, fate::nanos, LEASE);
+        Intents intents = new Intents(witnessed, inodes, fate::nanos, LEASE);
         var links = new Link.Context(
                 (id, address) -> new SimulatedWire(world, store, world.host(address.getPort())),
+                terms,
                 World.SECRET,
                 fate,
                 REPAIR_AFTER,
                 intents::dataServerReconnected,
                 () -> {});
         Pool pool = new Pool(
-                store,
+                witnessed,
                 new Roster(List.of()),
                 new Pool.Context(
                         links,
                         intents::writersFloor,
-                        List::of,
+                        () -> world.hasRestores() ? List.of(BackupHost.SOURCE) : List.of(),
                         (name, step) -> {
                             heartbeats.add(new Activity(name, step::run));
                             return () -> {};
                         },
                         fate.random));
-        data = DataPath.of(store, inodes, intents, states, pool, world::recall);
-        repairs = new Repairs(store, data, volumes, Pace.UNLIMITED);
-        snapshots = new Snapshots(store, volumes, data);
+        data = DataPath.of(witnessed, inodes, intents, states, pool, world::recall);
+        repairs = new Repairs(witnessed, data, volumes, Pace.UNLIMITED);
+        snapshots = new Snapshots(witnessed, volumes, data);
         var scrubber = new Scrubber(
-                store,
+                witnessed,
                 volumes,
-                Survey.of(store, data),
+                Survey.of(witnessed, data),
                 repairs,
                 new Scrubber.Schedule(Duration.ofSeconds(20), Pace.UNLIMITED, Pace.UNLIMITED));
         ClientRecords records = new ClientRecords(states);
         clients = new ClientTable(LEASE, fate::nanos, fate.random, records);
         evictions = new Evictions(clients, records, data.layouts(), data.fences());
-        grace.begin(() -> data.fences().raiseWhereUp(intents.inherited()));
+        terms.begin(new RollbackReview(data, new PlacementIndex(witnessed), volumes), () -> {
+            grace.begin(() -> data.fences().raiseWhereUp(intents.inherited()));
+            serves = true;
+        });
+        heartbeats.add(new Activity("witness", witnessed::storeWitnessed));
         threads.addAll(List.of(
                 new Activity("evict", evictions::sweep),
                 new Activity("end grace", grace::endIfDue),
@@ -108,17 +122,19 @@ final class MetadataProcess {
         if (world.hasSnapshots()) {
             threads.add(new Activity("reap", data.reaper()::reap));
             threads.add(new Activity("erase", inodes.history()::erase));
+        }
+        if (world.hasSnapshots() || world.hasRestores()) {
             threads.add(new Activity("fill", () -> {
                 var unused = new Filler(data.access())
                         .fillFromOrigin(
                                 volume,
-                                new Backlog(store).after(false, volume.root(), Filler.MAX_FILES),
+                                new Backlog(witnessed).after(false, volume.root(), Filler.MAX_FILES),
                                 Long.MAX_VALUE,
                                 false);
             }));
         }
         for (DataHost host : world.hosts) {
-            if (!host.isDestroyed()) {
+            if (!host.isDestroyed() && store.keeps(world.mds.kept)) {
                 pool.register(host.info);
             }
         }
@@ -141,16 +157,27 @@ final class MetadataProcess {
         data.pool().adopt(link, data.pool().stateOf(link).changedTo(state));
     }
 
+    boolean serves() {
+        return serves;
+    }
+
+    void beat(Fate fate) {
+        List.copyOf(heartbeats).forEach(heartbeat -> heartbeat.run(fate));
+    }
+
     void takeStep(Fate fate) {
-        if (fate.chance(0.3)) {
-            List.copyOf(heartbeats).forEach(heartbeat -> heartbeat.run(fate));
+        if (!serves || fate.chance(0.3)) {
+            beat(fate);
         } else {
             fate.pick(threads).run(fate);
         }
     }
 
     void takeEveryStep(Fate fate) {
-        Stream.concat(heartbeats.stream(), threads.stream()).toList().forEach(thread -> thread.run(fate));
+        beat(fate);
+        if (serves) {
+            threads.forEach(thread -> thread.run(fate));
+        }
     }
 
     private static Exports exports() {

@@ -33,7 +33,8 @@ record Mishaps(World world) {
         if (world.isBetweenSteps()
                 && world.hosts.size() < MAX_HOSTS
                 && !host.isDestroyed()
-                && world.audit.canSpare(host)) {
+                && world.audit.canSpare(host)
+                && !world.disksHaveLied()) {
             host.destroy();
             DataHost fresh = new DataHost(world, world.hosts.size() + 1);
             world.hosts.add(fresh);
@@ -49,6 +50,9 @@ record Mishaps(World world) {
         Pool pool = mds.data.pool();
         int choice = world.fate.random.nextInt(6);
         if (choice < 3) {
+            if (world.disksHaveLied() && choice + 1 < mds.volume.mirrorLevel().level()) {
+                return; // It could give up the one copy that has not rotted.
+            }
             world.fate.tell("the level is set to " + (choice + 1));
             mds.volumes.adopt(
                     mds.volume,
@@ -70,7 +74,7 @@ record Mishaps(World world) {
     }
 
     void recover() throws IOException {
-        if (!world.mds.isOn()) {
+        if (!world.mds.hasPower()) {
             world.mds.start();
         } else if (world.fate.chance(0.25)) {
             world.fate.mendNetwork();

@@ -23,6 +23,10 @@ final class MortalStore implements Store {
         mortal = true;
     }
 
+    boolean keeps(Store store) {
+        return kept.equals(store);
+    }
+
     boolean isDead() {
         return dead;
     }

@@ -54,7 +54,7 @@ record Neighbours(World world, DataHost host) implements Connector, Cluster {
 
     @Override
     public RemoteStore toSource(Source source) {
-        throw new AssertionError("there is no backing store");
+        return new BackupHost(world).clientOf(host);
     }
 
     @Override
@@ -91,5 +91,10 @@ record Neighbours(World world, DataHost host) implements Connector, Cluster {
                             ? e
                             : new NrvException(NrvStatus.CANTSEND, StoreError.IO, String.valueOf(e.getMessage())));
         }
+    }
+
+    @Override
+    public boolean isConnectedToMetadataServer() {
+        return host.heardFrom != null && !host.heardFrom.isDead();
     }
 }

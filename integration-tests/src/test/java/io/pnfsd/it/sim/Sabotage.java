@@ -1,9 +1,12 @@
 package io.pnfsd.it.sim;
 
+import io.pnfsd.cluster.control.TermCalls;
+import io.pnfsd.cluster.store.Position;
 import io.pnfsd.layout.DataHandle;
 import io.pnfsd.layout.HandleSigner;
 import io.pnfsd.mds.data.DataPath;
 import io.pnfsd.mds.inode.Copy;
+import java.util.function.UnaryOperator;
 
 /** A defect that is put into the cluster on purpose, to show that the simulation notices. */
 enum Sabotage {
@@ -11,7 +14,29 @@ enum Sabotage {
     /** A DS takes a write whatever the epoch of its handle. */
     NO_FENCE,
     /** A replica that is left out of the layouts goes back into them as it is. */
-    NO_STALE_MARK;
+    NO_STALE_MARK,
+
+    /** Neither kind of server is told what the other has witnessed. */
+    NO_WITNESS,
+
+    /** A DS sends what its disk has, whatever its checksums say. */
+    NO_CHECK_ON_READS;
+
+    <A> A onCall(A argument) {
+        return replace(
+                argument, TermCalls.Adoption.class, real -> new TermCalls.Adoption(real.replaces(), Position.NONE));
+    }
+
+    <R> R onAnswer(R answer, boolean toOldServer) {
+        return toOldServer
+                ? replace(answer, TermCalls.Greeting.class, real -> new TermCalls.Greeting(Position.NONE, false))
+                : answer;
+    }
+
+    @SuppressWarnings("unchecked")
+    private <T, M> T replace(T message, Class<M> type, UnaryOperator<M> change) {
+        return this == NO_WITNESS && type.isInstance(message) ? (T) change.apply(type.cast(message)) : message;
+    }
 
     /** The handle as the DS is to see it. */
     byte[] onWrite(HandleSigner signer, byte[] signed) {

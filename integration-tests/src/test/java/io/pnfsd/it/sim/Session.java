@@ -1,5 +1,6 @@
 package io.pnfsd.it.sim;
 
+import io.pnfsd.layout.FilesLayout;
 import io.pnfsd.layout.FlexLayout;
 import io.pnfsd.layout.IoMode;
 import io.pnfsd.layout.LayoutType;
@@ -50,6 +51,7 @@ final class Session {
     final MetadataProcess mds;
     final Client client;
     private final World world;
+    private final LayoutType type;
     private final Map<FileId, StateId> opens = new HashMap<>();
     private final Map<FileId, StateId> layoutIds = new HashMap<>();
     private final Map<FileId, List<Layout>> layouts = new LinkedHashMap<>();
@@ -57,6 +59,7 @@ final class Session {
 
     Session(World world, String owner, long boot) {
         this.world = world;
+        type = world.usesFilesLayout(owner) ? LayoutType.FILES : LayoutType.FLEX;
         mds = world.mds.process();
         ClientTable.Exchanged exchanged = mds.clients.exchange(InetAddress.getLoopbackAddress(), owner, boot, 0, false);
         var limits = new ChannelLimits(4096, 4096, 4096, 8, 1);
@@ -125,47 +128,61 @@ final class Session {
                     .grant(
                             mds.volume,
                             new Grants.Request(
-                                    client,
-                                    client.id() >>> 1,
-                                    slot.file,
-                                    LayoutType.FLEX,
-                                    mode,
-                                    slot.offset,
-                                    slot.offset,
-                                    4096));
+                                    client, client.id() >>> 1, slot.file, type, mode, slot.offset, slot.offset, 4096));
         } catch (NfsException e) {
-            if (e.status() != Status.BADLAYOUT) {
+            if (e.status() != Status.BADLAYOUT && e.status() != Status.LAYOUTUNAVAILABLE) {
                 throw e;
             }
             return Optional.empty();
         }
         Segment segment = granted.segments().get(0);
-        Layout layout = new Layout(
-                segment,
-                ((FlexLayout) segment.body())
-                        .mirrors().stream()
-                                .map(mirror -> new Mirror(
-                                        hostOf(mirror.device()), mirror.device(), mirror.handle(), mirror.efficiency()))
-                                .toList());
+        Layout layout = segment.body() instanceof FilesLayout files
+                ? unitOf(segment, files, slot.offset)
+                : new Layout(
+                        segment,
+                        ((FlexLayout) segment.body())
+                                .mirrors().stream()
+                                        .map(mirror -> new Mirror(
+                                                hostOf(mirror.device(), 0),
+                                                mirror.device(),
+                                                mirror.handle(),
+                                                mirror.efficiency()))
+                                        .toList());
         layoutIds.put(slot.file, granted.id());
         layouts.computeIfAbsent(slot.file, file -> new ArrayList<>()).add(layout);
         return Optional.of(layout);
     }
 
-    private DataHost hostOf(UUID device) {
+    /** The model keeps a files layout one stripe unit at a time. */
+    private Layout unitOf(Segment whole, FilesLayout files, long offset) {
+        int stripe = files.stripeAt(offset);
+        return new Layout(
+                new Segment(offset - offset % files.unitBytes(), files.unitBytes(), whole.mode(), files),
+                List.of(new Mirror(
+                        hostOf(files.device(), stripe),
+                        files.device(),
+                        files.handles().get(stripe),
+                        1)));
+    }
+
+    private DataHost hostOf(UUID device, int index) {
         return world.host(mds.data
                 .devices()
                 .find(device, null)
                 .orElseThrow()
                 .servers()
-                .get(0)
+                .get(index)
                 .get(0)
                 .getPort());
     }
 
+    /** The files layout has no way to report it. */
     void failed(FileId file, Mirror mirror, Exception cause) {
         layouts.remove(file);
-        unreported.add(new Failure(file, mirror.device(), cause instanceof NfsException e ? e.status() : Status.NXIO));
+        if (type == LayoutType.FLEX) {
+            unreported.add(
+                    new Failure(file, mirror.device(), cause instanceof NfsException e ? e.status() : Status.NXIO));
+        }
     }
 
     /** Linux cancels the I/O in flight, and returns the layout with its reports. */

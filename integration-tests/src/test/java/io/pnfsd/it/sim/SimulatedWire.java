@@ -4,6 +4,7 @@ import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
 import io.pnfsd.cluster.control.ControlCall;
 import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.control.Stamped;
 import io.pnfsd.ds.DataNode;
 import io.pnfsd.mds.pool.Wire;
 import io.pnfsd.nfs.client.FileIo;
@@ -33,11 +34,19 @@ final class SimulatedWire implements Wire {
     }
 
     @Override
-    public <A, R> CompletableFuture<R> send(ControlCall<A, R> call, A argument) {
+    public <A, R> CompletableFuture<Stamped<R>> send(ControlCall<A, R> call, Stamped<A> argument) {
         if (call.equals(DataCalls.DIGEST) || call.equals(DataCalls.FILL)) {
             world.clientsGoOn(); // These take long.
         }
-        return travel(() -> host.ask(MetadataHost.NAME, node -> node.answer(call, argument)));
+        return travel(() -> host.ask(MetadataHost.NAME, node -> {
+            Stamped<R> answer =
+                    node.answer(call, new Stamped<>(argument.sender(), world.sabotage.onCall(argument.value())));
+            if (call.equals(DataCalls.HEARTBEAT)) {
+                host.heardFrom = caller;
+            }
+            return new Stamped<>(
+                    answer.sender(), world.sabotage.onAnswer(answer.value(), !caller.keeps(world.mds.kept)));
+        }));
     }
 
     @Override

@@ -28,25 +28,35 @@ class SimulationIT {
 
     @Test
     void noScheduleBreaksAPromise() throws IOException {
-        play(SEEDS, false);
+        play(SEEDS, Scenario.PLAIN);
     }
 
     @Test
     void noScheduleChangesASnapshot() throws IOException {
-        play(Math.max(1, SEEDS / 4), true);
+        play(Math.max(1, SEEDS / 4), Scenario.SNAPSHOTS);
+    }
+
+    @Test
+    void noScheduleSpoilsARestore() throws IOException {
+        play(Math.max(1, SEEDS / 4), Scenario.RESTORES);
+    }
+
+    @Test
+    void noDiskGetsAWrongByteThrough() throws IOException {
+        play(SEEDS, Scenario.STORAGE_FAULTS);
     }
 
     /** In each, a half-filled replica is left on a destroyed DS, and depends on a stale one that the column needs. */
     @ParameterizedTest
     @ValueSource(longs = {5859, 15475})
     void aStrandedReplicaHoldsUpNoRepair(long seed) {
-        assertThatNoException().isThrownBy(() -> new World(seed, Sabotage.NONE, true).run());
+        assertThatNoException().isThrownBy(() -> new World(seed, Sabotage.NONE, Scenario.SNAPSHOTS).run());
     }
 
-    private static void play(long seeds, boolean withSnapshots) throws IOException {
+    private static void play(long seeds, Scenario scenario) throws IOException {
         System.out.println("seeds " + FIRST_SEED + " to " + (FIRST_SEED + seeds - 1));
         for (long seed = FIRST_SEED; seed < FIRST_SEED + seeds; seed++) {
-            World world = new World(seed, Sabotage.NONE, withSnapshots);
+            World world = new World(seed, Sabotage.NONE, scenario);
             try {
                 world.run();
             } catch (AssertionError | RuntimeException e) {
@@ -59,10 +69,16 @@ class SimulationIT {
     }
 
     @ParameterizedTest
-    @CsvSource({"NO_FENCE, NO_FENCED_WRITE", "NO_STALE_MARK, NO_STALE_READ"})
-    void aSabotagedClusterIsCaught(Sabotage sabotage, Violation.Rule rule) {
+    @CsvSource({
+        "NO_FENCE, PLAIN, NO_FENCED_WRITE",
+        "NO_STALE_MARK, PLAIN, NO_STALE_READ",
+        "NO_WITNESS, STORAGE_FAULTS, NO_STALE_READ",
+        "NO_WITNESS, STORAGE_FAULTS, NO_OLD_METADATA_SERVER",
+        "NO_CHECK_ON_READS, STORAGE_FAULTS, NO_STALE_READ"
+    })
+    void aSabotagedClusterIsCaught(Sabotage sabotage, Scenario scenario, Violation.Rule rule) {
         assertThat(LongStream.range(0, 500)
-                        .anyMatch(seed -> catchThrowable(() -> new World(seed, sabotage, false).run())
+                        .anyMatch(seed -> catchThrowable(() -> new World(seed, sabotage, scenario).run())
                                         instanceof Violation violation
                                 && violation.rule == rule))
                 .isTrue();

@@ -8,9 +8,10 @@ final class Violation extends AssertionError {
         NO_LOST_WRITE,
         NO_STALE_READ,
         NO_FENCED_WRITE,
-        /** Nothing rots here, so any damage that is found has been imagined. */
+        /** Until a disk has lied, any damage that is found has been imagined. */
         NO_FALSE_ALARM,
         SNAPSHOTS_NEVER_CHANGE,
+        NO_OLD_METADATA_SERVER,
         WHOLE_IN_THE_END
     }
 

@@ -35,7 +35,7 @@ final class World {
     private static final int MAX_ROUNDS_TO_HEAL = 60;
 
     /** Two that share a digest, and others that lie in other regions and in other columns of either unit. */
-    private static final List<Long> OFFSETS = List.of(0L, 8192L, 1L << 20, 18L << 20, 65L << 20);
+    static final List<Long> OFFSETS = List.of(0L, 8192L, 1L << 20, 18L << 20, 65L << 20);
 
     final Fate fate;
     final Sabotage sabotage;
@@ -44,29 +44,44 @@ final class World {
     final List<FileId> files = new ArrayList<>();
     final List<Slot> slots = new ArrayList<>();
     final Audit audit = new Audit(this);
-    private final List<FlexClient> clients = new ArrayList<>();
+    private final List<ClientHost> clients = new ArrayList<>();
     private final List<Activity> programs = new ArrayList<>();
     private final Mishaps mishaps = new Mishaps(this);
     private final @Nullable Archive archive;
     private final double mishapRate;
+    private final @Nullable StorageFaults storageFaults;
+    private final boolean hasRestores;
+    private final boolean hasFilesClient;
     private int depth;
     private long lastValue;
 
-    World(long seed, Sabotage sabotage, boolean withSnapshots) throws IOException {
+    World(long seed, Sabotage sabotage, Scenario scenario) throws IOException {
         this.sabotage = sabotage;
         fate = new Fate(seed);
-        archive = withSnapshots ? new Archive(this) : null;
+        storageFaults = scenario == Scenario.STORAGE_FAULTS ? new StorageFaults(this) : null;
+        Scenario work = storageFaults == null
+                ? scenario
+                : fate.pick(List.of(Scenario.PLAIN, Scenario.PLAIN, Scenario.SNAPSHOTS, Scenario.RESTORES));
+        archive = work == Scenario.SNAPSHOTS ? new Archive(this) : null;
+        hasRestores = work == Scenario.RESTORES;
+        hasFilesClient = fate.chance(0.3);
         mishapRate = fate.pick(List.of(0.02, 0.05, 0.1));
         while (hosts.size() < 4) {
             hosts.add(new DataHost(this, hosts.size() + 1));
         }
         mds = new MetadataHost(this, fate.pick(List.of(1, 2, 2, 2, 3)));
         for (int count = 1 + fate.random.nextInt(2); count > 0; count--) {
-            createFile(Content.Regular.allHoles(0, 0));
+            FileId file = createFile(hasRestores ? BackupHost.content(count) : Content.Regular.allHoles(0, 0));
+            for (long offset : OFFSETS) {
+                Slot slot = new Slot(file, offset);
+                if (hasRestores) {
+                    slot.begin(BackupHost.valueAt(count, offset)).acknowledged();
+                }
+                slots.add(slot);
+            }
         }
-        files.forEach(file -> OFFSETS.forEach(offset -> slots.add(new Slot(file, offset))));
         for (int number = 0; number < CLIENTS; number++) {
-            clients.add(new FlexClient(this, "client" + number, 0));
+            clients.add(new ClientHost(this, "client" + number, 0));
             programs.add(new Activity("client" + number, clients.get(number)::act));
         }
         if (archive != null) {
@@ -79,8 +94,24 @@ final class World {
         return archive != null;
     }
 
+    boolean hasRestores() {
+        return hasRestores;
+    }
+
+    Optional<StorageFaults> storageFaults() {
+        return Optional.ofNullable(storageFaults);
+    }
+
+    boolean disksHaveLied() {
+        return storageFaults != null && storageFaults.hasStruck();
+    }
+
+    boolean usesFilesLayout(String node) {
+        return hasFilesClient && node.startsWith("client0");
+    }
+
     boolean clientsAreDone() {
-        return clients.stream().allMatch(FlexClient::isDone);
+        return clients.stream().allMatch(ClientHost::isDone);
     }
 
     @CanIgnoreReturnValue
@@ -103,6 +134,10 @@ final class World {
         undisturbed(this::runEveryThread);
         for (int step = 0; step < STEPS; step++) {
             step();
+        }
+        if (disksHaveLied() && !storageFaults.leavesOneCopy) {
+            readWhatIsLeft();
+            return;
         }
         heal();
         if (archive != null) {
@@ -142,12 +177,14 @@ final class World {
     private void step() {
         depth++;
         double dice = fate.random.nextDouble();
-        if (!mds.isOn() && fate.chance(0.25)) {
+        if (!mds.hasPower() && fate.chance(0.25)) {
             mds.start();
+        } else if (storageFaults != null && depth == 1 && fate.chance(0.2)) {
+            new Activity("a disk", storageFaults::strike).run(fate);
         } else if (dice < 0.35) {
             fate.pick(programs).run(fate);
         } else if (dice < 0.72) {
-            if (mds.isOn()) {
+            if (mds.hasPower()) {
                 mds.process().takeStep(fate);
             }
         } else if (dice < 0.76) {
@@ -169,7 +206,7 @@ final class World {
             new Activity("recovery", mishaps::recover).run(fate);
         }
         sabotage.afterStep(this);
-        clients.forEach(FlexClient::noteFences);
+        clients.forEach(ClientHost::noteFences);
         audit.afterStep();
         depth--;
     }
@@ -206,7 +243,7 @@ final class World {
         return depth == 1;
     }
 
-    private void heal() throws IOException {
+    private void calm() throws IOException {
         fate.calm();
         mds.start();
         Pool pool = mds.process().data.pool();
@@ -217,10 +254,29 @@ final class World {
         pool.all().stream()
                 .filter(link -> link.state() == AdminState.DISABLED)
                 .forEach(link -> mds.process().setState(link, AdminState.ENABLED));
+    }
+
+    /** Any read may fail now, but none may give a wrong value. */
+    private void readWhatIsLeft() throws IOException {
+        calm();
+        for (int round = 0; round < 6; round++) {
+            doAllInTheBackground();
+            if (mds.isOn()) {
+                var unused = audit.unreadable();
+            }
+            fate.sleep(Duration.ofSeconds(4));
+        }
+    }
+
+    private void heal() throws IOException {
+        calm();
         Optional<String> flaw = Optional.empty();
         for (int round = 0; round < MAX_ROUNDS_TO_HEAL; round++) {
             fate.deliverLate();
             runEveryThread();
+            if (disksHaveLied() || hasRestores) {
+                hosts.forEach(DataHost::doAllBackground);
+            }
             clients.forEach(client -> new Activity(client.name + " closes", client::close).run(fate));
             audit.afterStep();
             flaw = !clientsAreDone() || fate.hasLateMessages() ? Optional.of("a client cannot finish") : audit.flaw();
@@ -242,12 +298,12 @@ final class World {
         reboot(fate.pick(clients));
     }
 
-    void reboot(FlexClient client) {
+    void reboot(ClientHost client) {
         int number = clients.indexOf(client);
         client.die();
         // It may come back under another name, and then only its lease tells the MDS.
         String name = "client" + number + (fate.chance(0.5) ? "" : "-" + nextValue());
-        clients.set(number, new FlexClient(this, name, nextValue()));
+        clients.set(number, new ClientHost(this, name, nextValue()));
         programs.set(number, new Activity(name, clients.get(number)::act));
     }
 
@@ -264,7 +320,7 @@ final class World {
 
     List<String> names() {
         return Stream.of(
-                        Stream.of(MetadataHost.NAME),
+                        Stream.of(MetadataHost.NAME, BackupHost.NAME),
                         hosts.stream().map(host -> host.name),
                         clients.stream().map(client -> client.name))
                 .flatMap(names -> names)

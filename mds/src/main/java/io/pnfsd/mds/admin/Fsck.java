@@ -211,7 +211,9 @@ public record Fsck(Volumes volumes, Survey survey) {
 
     private boolean isOrphan(Link link, Inventory.Item item) {
         return (item.dataFile() != null ? Stream.of(item.dataFile()) : idsFor(item.path()))
-                .noneMatch(dataFile -> isAccountedFor(link, dataFile));
+                .noneMatch(dataFile -> survey.data()
+                        .orders()
+                        .accountsFor(survey.data().access().inodes(), link.number(), dataFile));
     }
 
     /** A DS that restarts has no record of the data files that are being written for the first time. */
@@ -224,17 +226,5 @@ public record Fsck(Volumes volumes, Survey survey) {
                                 new FileId(volume.number(), HexFormat.fromHexDigitsToLong(name.group(1))),
                                 Integer.parseInt(name.group(2)),
                                 name.group(3) == null ? 0 : Integer.parseInt(name.group(3))));
-    }
-
-    /** A replica leaves its inode in the commit that orders its deletion, so the inode is looked at first. */
-    private boolean isAccountedFor(Link link, DataFileId dataFile) {
-        return survey.data()
-                        .access()
-                        .inodes()
-                        .find(dataFile.file())
-                        .map(Inode::storage)
-                        .flatMap(storage -> storage.find(Replica.of(link.number(), dataFile)))
-                        .isPresent()
-                || survey.data().orders().arePending(link.number(), dataFile);
     }
 }

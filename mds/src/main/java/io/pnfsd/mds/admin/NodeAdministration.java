@@ -12,6 +12,7 @@ import io.pnfsd.cluster.membership.ClusterRegistry;
 import io.pnfsd.cluster.membership.ServerState;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.mds.data.Filler;
+import io.pnfsd.mds.data.RollbackReview;
 import io.pnfsd.mds.inode.Copy;
 import io.pnfsd.mds.inode.PlacementIndex;
 import io.pnfsd.mds.pool.Link;
@@ -38,7 +39,16 @@ public record NodeAdministration(
     public void addTo(ControlService service) {
         service.on(AdminCalls.CHANGE_NODE, (change, caller) -> progress(change(change)))
                 .on(AdminCalls.NODE, (id, caller) -> progress(find(id, Link::isUp)))
+                .on(AdminCalls.ACCEPT_LOSS, (name, caller) -> acceptLoss(find(name, Link::isUp)))
                 .on(AdminCalls.REBALANCE, (start, caller) -> rebalance(start));
+    }
+
+    private long acceptLoss(Link link) throws IOException {
+        if (!link.isUp()) {
+            throw new IOException(link.name()
+                    + " is down; start it, or if it is gone for good, run 'pnfsd node forget --accept-loss'");
+        }
+        return new RollbackReview(survey.data(), survey.index(), volumes).acceptLoss(link);
     }
 
     /** One at a time, or two DSs could each be let go for the sake of the other's copies. */

@@ -36,7 +36,7 @@ public final class BackupFile {
 
     private record Contents(int format, @Nullable Checkpoint checkpoint) {}
 
-    private static final int FORMAT = 1;
+    private static final int FORMAT = 2;
     private static final String CONTENTS = "pnfsd-backup.json";
     private static final int MAX_CONTENTS_BYTES = 2 << 20;
     private static final Pattern PART_NAME = Pattern.compile("\\w[\\w.-]*");
@@ -129,8 +129,8 @@ public final class BackupFile {
             contents = null;
         }
         if (contents != null && contents.format() > FORMAT) {
-            throw new IOException(file + " has format " + contents.format() + ", but this pnfsd knows only format "
-                    + FORMAT + "; run a newer pnfsd");
+            throw new IOException(file + " has format " + contents.format()
+                    + ", but this pnfsd knows only formats up to " + FORMAT + "; run a newer pnfsd");
         }
         if (contents == null || contents.checkpoint() == null) {
             throw new ZipException("its list of parts cannot be read");

@@ -102,6 +102,7 @@ public record Recovery(
                             .toBatch(number));
                 }
             });
+            witnesses.beginTerm(store, present, clock.instant());
             new CatchUp(store, witnesses, present, Leap.at(clock.instant()), observer).run();
         }
     }

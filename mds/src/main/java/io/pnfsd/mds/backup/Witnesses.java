@@ -3,10 +3,13 @@ package io.pnfsd.mds.backup;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.net.InetAddresses;
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.control.ControlCall;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.control.Stamped;
+import io.pnfsd.cluster.control.TermCalls;
 import io.pnfsd.cluster.control.Trace;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.AdminState;
@@ -15,13 +18,18 @@ import io.pnfsd.cluster.membership.DataServerInfo;
 import io.pnfsd.cluster.membership.MirrorLevel;
 import io.pnfsd.cluster.membership.ServerState;
 import io.pnfsd.cluster.node.Timing;
+import io.pnfsd.cluster.store.Position;
+import io.pnfsd.cluster.store.Store;
+import io.pnfsd.cluster.store.WitnessedStore;
 import io.pnfsd.cluster.text.Reason;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.rpc.Network;
 import io.pnfsd.nfs.rpc.RpcConnection;
 import java.io.IOException;
 import java.net.InetSocketAddress;
+import java.security.SecureRandom;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.Collection;
 import java.util.HashMap;
 import java.util.List;
@@ -42,6 +50,7 @@ final class Witnesses implements ClusterRegistry.Listener, AutoCloseable {
     private final Map<UUID, DataServerInfo> known = new ConcurrentHashMap<>();
     private final Set<String> forgotten = ConcurrentHashMap.newKeySet();
     private final Map<UUID, RpcConnection> connections = new HashMap<>();
+    private Position term = Position.NONE;
     private volatile boolean heardFromZooKeeper;
     private volatile @Nullable IOException failure;
 
@@ -88,7 +97,7 @@ final class Witnesses implements ClusterRegistry.Listener, AutoCloseable {
         for (DataServerInfo info : known.values()) {
             try {
                 if (!forgotten.contains(info.id().toString())) {
-                    Blocking.join(Trace.CALL.send(connectionTo(info), List.of()));
+                    Blocking.join(Stamped.of(Trace.CALL).send(connectionTo(info), new Stamped<>(term, List.of())));
                 }
             } catch (ControlCall.Refused e) {
                 return "data server " + info.name() + " says that " + e.getMessage();
@@ -125,10 +134,38 @@ final class Witnesses implements ClusterRegistry.Listener, AutoCloseable {
         return Set.copyOf(connections.keySet());
     }
 
+    /**
+     * Begins a term above all that any MDS has had, and has the DSs obey it, which stops the lost MDS should it start again.
+     *
+     * @param numbers those that the store knows the DSs by
+     */
+    void beginTerm(Store store, Map<Integer, UUID> numbers, Instant now) throws IOException {
+        Map<UUID, Position> replaced = new HashMap<>();
+        for (UUID server : present()) {
+            replaced.put(server, ask(server, TermCalls.GREET, true).seen());
+        }
+        // The clock stands in for the DSs that nobody knows of any more.
+        WitnessedStore.inherit(
+                store, replaced.values().stream().mapToLong(Position::term).reduce(now.toEpochMilli(), Math::max));
+        var recovered = new WitnessedStore(store, new SecureRandom());
+        term = recovered.position();
+        Map<UUID, Position> seen = new HashMap<>();
+        numbers.forEach((number, server) -> seen.put(server, recovered.seenOf(number)));
+        for (UUID server : present()) {
+            ask(
+                    server,
+                    TermCalls.ADOPT,
+                    new TermCalls.Adoption(
+                            requireNonNull(replaced.get(server)), seen.getOrDefault(server, Position.NONE)));
+        }
+    }
+
+    @CanIgnoreReturnValue
     <A, R> R ask(UUID server, ControlCall<A, R> call, A argument) throws IOException {
         DataServerInfo info = requireNonNull(known.get(server));
         try {
-            return Blocking.join(call.send(connectionTo(info), argument));
+            return Blocking.join(Stamped.of(call).send(connectionTo(info), new Stamped<>(term, argument)))
+                    .value();
         } catch (IOException e) {
             throw new IOException("data server " + info.name() + " failed: " + Reason.of(e) + "; run this again", e);
         }

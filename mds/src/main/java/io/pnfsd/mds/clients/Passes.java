@@ -38,6 +38,9 @@ public final class Passes {
     /** The access under which a client was given a layout or a delegation. */
     public record Terms(Client client, InetAddress address, int volume, Grant grant) {}
 
+    /** A DS that has restarted since may have gone back in time. */
+    private record Told(long termId, long floor) {}
+
     /** The number of a pass that no handle names yet. */
     private static final long UNUSED = -1;
 
@@ -54,7 +57,7 @@ public final class Passes {
     /** Held while a number is drawn, so that a list misses none below its floor. */
     private final Object numbering = new Object();
 
-    private final Map<Link, Long> floorKnownTo = new ConcurrentHashMap<>();
+    private final Map<Link, Told> told = new ConcurrentHashMap<>();
     private PassList list = PassList.ALL;
 
     /** At first, those from before the restart are still good. */
@@ -178,18 +181,25 @@ public final class Passes {
     }
 
     private void deliver() {
-        long floor = list.floor();
         Blocking.waitUpTo(
                 PATIENCE,
                 untold().filter(Link::isUp)
-                        .map(link -> link.send(PassList.CALL, list)
-                                .handle((done, failure) ->
-                                        failure != null ? 0 : floorKnownTo.merge(link, floor, Math::max)))
+                        .map(link -> {
+                            var sent = new Told(link.termId(), list.floor());
+                            return link.send(PassList.CALL, list).handle((done, failure) -> {
+                                if (failure == null) {
+                                    told.put(link, sent);
+                                }
+                                return true;
+                            });
+                        })
                         .toList());
     }
 
     private Stream<Link> untold() {
         return pool.all().stream()
-                .filter(link -> !link.isForgotten() && floorKnownTo.getOrDefault(link, 0L) < list.floor());
+                .filter(link -> !link.isForgotten()
+                        && list.floor() > 0
+                        && !new Told(link.termId(), list.floor()).equals(told.get(link)));
     }
 }

@@ -43,7 +43,8 @@ public record DataServerQuestions(Inodes inodes, Inspector inspector, Pool pool)
                         .filter(copy -> !(copy.dataFile(asked.file()).equals(asked)
                                 && pool.link(copy.server()).info().id().equals(question.server())))
                         .sorted(DataAccess.FITNESS)
-                        .map(copy -> new Donors.Donor(copy.server(), copy.dataFile(asked.file()), 0, 0))
+                        .map(copy ->
+                                new Donors.Donor(copy.server(), copy.dataFile(asked.file()), Donors.Donor.AS_IT_IS, 0))
                         .toList(),
                 origin == null || Forks.awaitsBytes(inode) ? null : origin);
     }

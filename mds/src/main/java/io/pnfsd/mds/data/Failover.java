@@ -110,11 +110,16 @@ public final class Failover {
                     noteDamage(draft, copy, found.get(copy.replica()));
                 }
             }
-            if (draft.outdatesLayouts() && draft.storage().hasIntent()) {
-                intents.doubt(file);
-                draft.storage().serving().forEach(draft::fence);
-            }
+            fenceWriters(draft);
         });
+    }
+
+    /** Writers whose layouts name a copy that has gone must not go on with the others. */
+    void fenceWriters(Reshaping draft) {
+        if (draft.outdatesLayouts() && draft.storage().hasIntent()) {
+            intents.doubt(draft.before().id());
+            draft.storage().serving().forEach(draft::fence);
+        }
     }
 
     /** The rest of a damaged copy may be all that can heal its mirrors. The end of a fill judges that copy by itself. */

@@ -12,6 +12,8 @@ import io.pnfsd.cluster.store.Store;
 import io.pnfsd.layout.Stripes;
 import io.pnfsd.mds.inode.Copy;
 import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.inode.Replica;
 import io.pnfsd.mds.inode.Storage;
 import io.pnfsd.mds.inode.Transaction;
 import io.pnfsd.mds.pool.Link;
@@ -24,6 +26,7 @@ import io.pnfsd.nfs.wire.Status;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashSet;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -88,6 +91,27 @@ public final class Orders {
             transaction.batch().put(Keys.order(server, order), order::encode);
             transaction.afterCommit(() -> idle.remove(server));
         }
+    }
+
+    /** The files whose replicas on a DS have yet to be made by a fork. */
+    Set<FileId> unbornTwins(int server) {
+        Set<FileId> twins = new LinkedHashSet<>();
+        store.scan(Keys.orders(server), Keys.orders(server), (key, value) -> {
+            if (Order.decode(value) instanceof Order.AwaitFork await) {
+                twins.add(await.dataFile().file());
+            }
+            return true;
+        });
+        return twins;
+    }
+
+    /** Whether a data file is a replica, or is about to be deleted. It leaves its inode in the commit that orders that. */
+    public boolean accountsFor(Inodes inodes, int server, DataFileId dataFile) {
+        return inodes.find(dataFile.file())
+                        .map(Inode::storage)
+                        .flatMap(storage -> storage.find(Replica.of(server, dataFile)))
+                        .isPresent()
+                || arePending(server, dataFile);
     }
 
     /** Whether a DS has yet to carry out any order for this data file. */

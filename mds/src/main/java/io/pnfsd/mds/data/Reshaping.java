@@ -102,6 +102,53 @@ public final class Reshaping {
         standDown(copy, Copy.Role.LEAVING);
     }
 
+    /**
+     * For a copy that may lack any write, as its DS has gone back in time. It is compared in full before it serves again. The last
+     * of a column, and one that others fetch from, count as broken.
+     */
+    public void outdate(Copy outdated) {
+        Copy copy = outdated.with(Copy.Health.BROKEN);
+        boolean isLast = copy.serves()
+                && storage.serving(copy.column()).stream()
+                        .allMatch(other -> other.equals(outdated) || other.health() == Copy.Health.BROKEN);
+        if (isLast && !isAsRestored()) {
+            fence(copy);
+            return;
+        }
+        if (isLast) {
+            addFromOrigin(copy.column(), copy.server());
+        }
+        boolean comesBack = !isLast
+                && copy.role() != Copy.Role.LEAVING
+                && outdated.health() != Copy.Health.BROKEN
+                && !storage.isDonor(copy);
+        // The new epoch ends any comparison that has begun.
+        Copy out = copy.with(unmeasured(copy), copy.sealed()).filledAt(epoch);
+        fence(
+                comesBack
+                        ? out.with(Copy.Health.SOUND).with(Copy.Role.STALE, Copy.UNRELATED)
+                        : out.with(Copy.Role.LEAVING, Copy.UNRELATED));
+    }
+
+    /** Has a broken copy give what it has. Reading the rest of it gives an error until that is written again. */
+    public void acceptLoss(Copy copy) {
+        needsQuiet = true;
+        losesWrites = true;
+        boolean lengthIsKnown = before.origin() == null && !copy.isFilling() && copy.serves();
+        order(
+                copy.with(Copy.Health.SOUND)
+                        .with(unmeasured(copy), copy.sealed())
+                        .filledAt(epoch),
+                new Order.AcceptLoss(
+                        copy.dataFile(before.id()),
+                        epoch,
+                        storage.stripes().unitBytes(),
+                        storage.stripes().width(),
+                        before.size(),
+                        lengthIsKnown ? copy.seen().size() : before.size(),
+                        before.origin() != null));
+    }
+
     /** Refuses every handle that is out for a copy. */
     void fence(Copy copy) {
         order(copy, new Order.Reset(copy.dataFile(before.id()), epoch, Order.Reset.KEEP_ALL));

@@ -54,7 +54,8 @@ public final class Inodes {
         this.clock = clock;
         committer = new Committer(store);
         // Small blocks keep file numbers within 32 bits, which old programs need, over any number of restarts.
-        numbers = new Counter(store, FILES, 2, 1 << 12);
+        // A disk that loses its last moments, before any DS has witnessed them, must not have a number given twice.
+        numbers = new Counter(store, FILES, 2, 1 << 12, 1 << 16);
         ticks = new Counter(store, TICKS, 1, 1L << 32);
         firstSerial = store.get(SERIALS, XdrIn::getInt).orElse(0);
         history = new History(store, now());
@@ -200,5 +201,10 @@ public final class Inodes {
 
     public Moment now() {
         return new Moment(clock.instant(), tick());
+    }
+
+    /** Whether the DSs may have data files of a later time than this store knew. */
+    public boolean hasBeenRecovered() {
+        return firstSerial != 0;
     }
 }

@@ -47,6 +47,7 @@ public final class Link implements AutoCloseable {
      */
     public record Context(
             Wire.Dialer dialer,
+            Terms terms,
             Secret secret,
             Timing time,
             Duration repairAfter,
@@ -164,6 +165,11 @@ public final class Link implements AutoCloseable {
         return served;
     }
 
+    /** Differs after each of its restarts. */
+    public long termId() {
+        return context.terms().termIdOf(this);
+    }
+
     /** The level that it has last been told. */
     public int verbosity() {
         return verbosity;
@@ -238,7 +244,7 @@ public final class Link implements AutoCloseable {
     }
 
     public <A, R> CompletableFuture<R> send(ControlCall<A, R> call, A argument) {
-        return send(wire -> wire.send(call, argument));
+        return send(wire -> context.terms().send(this, wire, call, argument));
     }
 
     public <T> CompletableFuture<T> send(Function<Wire, CompletableFuture<T>> call) {
@@ -326,11 +332,12 @@ public final class Link implements AutoCloseable {
 
     /** The background step, for one thread. */
     void keepUp() {
-        if (isForgotten()) {
+        if (isForgotten() || (replaced && !isUp())) {
+            context.terms().asked(this);
             close();
             return;
         }
-        if ((time.nanos() - nextAttemptNanos < 0 && !beatIsDue) || (replaced && !isUp())) {
+        if (time.nanos() - nextAttemptNanos < 0 && !beatIsDue) {
             return;
         }
         beatIsDue = false;
@@ -347,6 +354,9 @@ public final class Link implements AutoCloseable {
                 lastProblem = "";
                 LOG.info("data server {} is up", name());
             }
+        } catch (Terms.TooEarly e) {
+            lastHeardNanos = time.nanos();
+            nextAttemptNanos = lastHeardNanos;
         } catch (IOException e) {
             context.onNews().run();
             String problem = String.valueOf(e.getMessage());
@@ -366,22 +376,35 @@ public final class Link implements AutoCloseable {
     private Connected dial() throws IOException {
         IOException first = null;
         for (InetSocketAddress address : addresses) {
+            Wire wire;
             try {
-                Wire wire = context.dialer().dial(info.id(), address);
-                beat(wire);
-                return new Connected(wire, address, time.nanos());
+                wire = context.dialer().dial(info.id(), address);
             } catch (IOException e) {
                 first = first == null ? e : first;
+                continue;
             }
+            establish(wire);
+            return new Connected(wire, address, time.nanos());
         }
+        context.terms().asked(this);
         throw first == null ? new IOException("it announces no address") : first;
+    }
+
+    private void establish(Wire wire) throws IOException {
+        try {
+            context.terms().establish(this, wire);
+            beat(wire);
+        } catch (IOException | RuntimeException e) {
+            wire.close();
+            throw e;
+        }
     }
 
     private void beat(Wire wire) throws IOException {
         try {
             DataCalls.Space before = space.get();
             Briefing told = briefing.apply(this);
-            DataCalls.Pulse pulse = Blocking.join(wire.send(DataCalls.HEARTBEAT, told));
+            DataCalls.Pulse pulse = Blocking.join(context.terms().send(this, wire, DataCalls.HEARTBEAT, told));
             verbosity = told.verbosity();
             served = pulse.served();
             space.compareAndSet(before, pulse.space()); // A measurement that has come meanwhile may be newer.

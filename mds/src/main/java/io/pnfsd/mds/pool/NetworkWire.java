@@ -4,6 +4,7 @@ import io.netty.buffer.ByteBuf;
 import io.pnfsd.cluster.control.ControlCall;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.control.DataCalls;
+import io.pnfsd.cluster.control.Stamped;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.nfs.client.ClientSession;
 import io.pnfsd.nfs.client.FileIo;
@@ -54,8 +55,8 @@ public final class NetworkWire implements Wire {
     }
 
     @Override
-    public <A, R> CompletableFuture<R> send(ControlCall<A, R> call, A argument) {
-        return call.send(control, argument);
+    public <A, R> CompletableFuture<Stamped<R>> send(ControlCall<A, R> call, Stamped<A> argument) {
+        return Stamped.of(call).send(control, argument);
     }
 
     @Override

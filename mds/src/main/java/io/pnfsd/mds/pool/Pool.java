@@ -241,6 +241,9 @@ public final class Pool implements AutoCloseable {
 
     /** What the volume is waiting for, before its new files can be placed as the administrator meant. */
     public Optional<String> problem(Volume volume) {
+        if (context.links().terms().obstacle().isPresent()) {
+            return context.links().terms().obstacle();
+        }
         Optional<ListedServer> missing = neverSeen().stream()
                 .filter(entry -> Roster.serves(entry, volume.path()))
                 .findFirst();

@@ -2,6 +2,7 @@ package io.pnfsd.mds.pool;
 
 import io.netty.buffer.ByteBuf;
 import io.pnfsd.cluster.control.ControlCall;
+import io.pnfsd.cluster.control.Stamped;
 import io.pnfsd.nfs.client.FileIo;
 import io.pnfsd.nfs.wire.WriteResult;
 import java.io.IOException;
@@ -18,7 +19,7 @@ public interface Wire extends AutoCloseable {
 
     boolean isOpen();
 
-    <A, R> CompletableFuture<R> send(ControlCall<A, R> call, A argument);
+    <A, R> CompletableFuture<Stamped<R>> send(ControlCall<A, R> call, Stamped<A> argument);
 
     /** Appends to {@code into}. */
     CompletableFuture<FileIo.Read> read(byte[] handle, long offset, int count, ByteBuf into);

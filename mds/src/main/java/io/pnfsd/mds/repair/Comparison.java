@@ -127,9 +127,9 @@ final class Comparison {
                         if (!(resyncs() && (quiet.hasIntent() || storage.writtenAt() != quiet.writtenAt()))
                                 && shape(storage).equals(shape(began))
                                 && differences.stream()
-                                        .allMatch(one -> data.pool()
-                                                .link(one.reference().server())
-                                                .isUp())) {
+                                        .flatMap(one -> Stream.of(one.reference(), one.target()))
+                                        .allMatch(copy ->
+                                                data.pool().link(copy.server()).isUp())) {
                             apply(draft);
                         }
                     })

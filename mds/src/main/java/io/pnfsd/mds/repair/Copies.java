@@ -37,11 +37,25 @@ public record Copies(Storage storage, Pool pool) {
 
     /** Whether each column that a copy fetches from has a donor on a DS that passes the test. */
     boolean hasDonors(Copy copy, Predicate<Link> test) {
+        return hasDonorsThat(copy, donor -> test.test(pool.link(donor.server())));
+    }
+
+    private static boolean hasDonorsThat(Copy copy, Predicate<Replica> test) {
         return copy.donors().stream()
                 .map(Replica::column)
                 .distinct()
-                .allMatch(column -> copy.donors().stream()
-                        .anyMatch(donor -> donor.column() == column && test.test(pool.link(donor.server()))));
+                .allMatch(column ->
+                        copy.donors().stream().anyMatch(donor -> donor.column() == column && test.test(donor)));
+    }
+
+    /** Whether each column that a copy fetches from has a donor that is up, and not broken. */
+    boolean hasSoundDonors(Copy copy) {
+        return hasDonorsThat(
+                copy,
+                donor -> pool.link(donor.server()).isUp()
+                        && storage.find(donor)
+                                .filter(found -> found.health() != Copy.Health.BROKEN)
+                                .isPresent());
     }
 
     /** Those that a filling copy could turn to now. */

@@ -167,8 +167,9 @@ record Planner(Pool pool, int level, Targets targets, boolean mayCopy, Map<Repli
     private void findDonors(Reshaping file, int column) {
         for (Copy copy : file.storage().serving(column)) {
             Copies copies = copies(file);
-            boolean lacks =
-                    copy.isFilling() ? !copies.hasDonors(copy, Link::isUp) : copy.health() == Copy.Health.DAMAGED;
+            boolean lacks = copy.isFilling()
+                    ? copy.health() != Copy.Health.BROKEN && !copies.hasSoundDonors(copy)
+                    : copy.health() == Copy.Health.DAMAGED;
             if (lacks && copies.linkOf(copy).isInService() && !file.storage().isDonor(copy)) {
                 List<Copy> others = Stream.concat(copies.sources(column).stream(), copies.standbysOf(copy).stream())
                         .filter(other -> !other.equals(copy))

@@ -8,6 +8,7 @@ import io.pnfsd.mds.inode.Inodes;
 import io.pnfsd.mds.inode.PlacementIndex;
 import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.pool.Pool;
+import io.pnfsd.mds.survey.Condition;
 import io.pnfsd.mds.volume.Volume;
 import io.pnfsd.mds.volume.Volumes;
 import java.util.HashSet;
@@ -20,6 +21,7 @@ import org.slf4j.LoggerFactory;
 
 /** Brings every file to its mirror level, on the DSs that are to keep it, and keeps its copies equal. */
 public final class Repairs {
+    private final DataPath data;
     private final Pool pool;
     private final PlacementIndex index;
     private final Backlog backlog;
@@ -32,6 +34,7 @@ public final class Repairs {
 
     /** {@code bytesPerSecond} is for the whole cluster, and may be {@link Pace#UNLIMITED}. */
     public Repairs(Store store, DataPath data, Volumes volumes, long bytesPerSecond) {
+        this.data = data;
         pool = data.pool();
         inodes = data.access().inodes();
         index = new PlacementIndex(store);
@@ -85,7 +88,7 @@ public final class Repairs {
         return copiedBytes.sum();
     }
 
-    /** Counts the files with fewer full copies in service than the volume's level. A healthy volume costs nothing. */
+    /** Counts the files with fewer full and sound copies in service than the volume's level. A healthy volume costs nothing. */
     public long countDegraded(Volume volume) {
         int level = volume.mirrorLevel().level();
         long absent = backlog.count(Backlog.Tally.ABSENT_FILES, volume.number());
@@ -113,6 +116,14 @@ public final class Repairs {
                                     == server
                             && hasNoOrigin.test(listed));
         }
-        return degraded;
+        return degraded
+                + index.count(
+                        new PlacementIndex.Untidy(volume.number()),
+                        listed -> listed.copiesOn(on -> !out.contains(on)) >= level
+                                && inodes.find(listed.file())
+                                        .filter(inode -> inode.origin() == null
+                                                && inode.storage() != null
+                                                && new Condition(data, inode).isDegraded(level))
+                                        .isPresent());
     }
 }

@@ -2,6 +2,7 @@ package io.pnfsd.mds.scrub;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.common.collect.Comparators;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.pnfsd.cluster.control.DataCalls;
 import io.pnfsd.cluster.control.Fault;
@@ -171,7 +172,7 @@ final class Checks {
             ScrubTask.Outcome outcome = outcomes.next();
             moved |= outcome.next() != check.next;
             check.next = outcome.next();
-            check.verdict = outcome.verdict() == ScrubTask.Verdict.SOUND ? check.verdict : outcome.verdict();
+            check.verdict = Comparators.max(check.verdict, outcome.verdict());
         }
         return moved;
     }
@@ -217,7 +218,7 @@ final class Checks {
     /** The end of a fill judges that copy by itself. */
     private static void note(Reshaping draft, Check check) {
         serving(draft.storage(), check).filter(copy -> !copy.isFilling()).ifPresent(copy -> {
-            if (check.verdict != ScrubTask.Verdict.SOUND) {
+            if (check.verdict == ScrubTask.Verdict.DAMAGED || check.verdict == ScrubTask.Verdict.BROKEN) {
                 draft.note(draft.storage()
                         .with(copy.with(
                                 check.verdict == ScrubTask.Verdict.DAMAGED

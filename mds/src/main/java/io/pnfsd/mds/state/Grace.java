@@ -39,8 +39,9 @@ public final class Grace {
 
     private final Set<String> awaited = ConcurrentHashMap.newKeySet();
     private final Losses losses;
-    private final AtomicLong endNanos;
-    private final long latestEndNanos;
+    private final AtomicLong endNanos = new AtomicLong();
+    private final long lengthNanos;
+    private volatile long latestEndNanos;
     private volatile Runnable fenceOldWriters = () -> {};
     private volatile boolean active = true;
     private volatile boolean takesReclaims;
@@ -55,9 +56,7 @@ public final class Grace {
             awaited.add(key.getString(key.remaining()));
             seconds.accumulateAndGet(value.getLong(), Math::max); // It notices within the lease that it was given.
         });
-        long length = TimeUnit.SECONDS.toNanos(seconds.get());
-        endNanos = new AtomicLong(nanoTime.getAsLong() + length);
-        latestEndNanos = endNanos.get() + length;
+        lengthNanos = TimeUnit.SECONDS.toNanos(seconds.get());
         takesReclaims = !awaited.isEmpty();
         if (takesReclaims) {
             LOG.info("waiting up to {} s for {} clients to reclaim their opens and locks", seconds, awaited.size());
@@ -67,6 +66,8 @@ public final class Grace {
     /** Call it before serving. {@code fence} shuts out the writers from before the restart, however the period ends. */
     public void begin(Runnable fence) {
         fenceOldWriters = fence;
+        endNanos.set(nanoTime.getAsLong() + lengthNanos);
+        latestEndNanos = endNanos.get() + lengthNanos;
         endIfDue();
     }
 

@@ -28,10 +28,13 @@ public final class Condition {
         storage = file.storage();
     }
 
-    /** Whether some column has fewer full copies in service than the level. */
+    /** Whether some column has fewer full and sound copies in service than the level. */
     public boolean isDegraded(int level) {
         return storage.columns().stream()
-                .anyMatch(column -> full(column, Link::isInService).count() < level);
+                .anyMatch(column -> full(column, Link::isInService)
+                                .filter(copy -> copy.health() == Copy.Health.SOUND)
+                                .count()
+                        < level);
     }
 
     /** Whether some column is served only by copies that are known to have lost data. */
@@ -143,11 +146,12 @@ public final class Condition {
                     .findFirst()
                     .map(Condition::onlyOn);
         }
+        if (serving.stream().allMatch(copy -> copy.health() == Copy.Health.BROKEN)) {
+            return Optional.of(
+                    "the last copy of some data is outdated, missing or cut short; 'pnfsd fsck' names the files, and 'pnfsd node accept-loss' takes what is there");
+        }
         if (holders.stream().filter(Link::keepsFiles).count() >= level) {
             return keptForDamage(column);
-        }
-        if (serving.stream().allMatch(copy -> copy.health() == Copy.Health.BROKEN)) {
-            return Optional.of("the last copy of some data is missing or cut short; see 'pnfsd fsck'");
         }
         List<Link> enabled = pool.of(volume).stream()
                 .filter(link -> link.state() == AdminState.ENABLED && link.isInService())

@@ -7,6 +7,7 @@ import com.google.common.net.InetAddresses;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.cluster.store.Store;
+import io.pnfsd.cluster.store.WitnessedStore;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.mds.data.DataPath;
 import io.pnfsd.mds.data.Intents;
@@ -16,6 +17,7 @@ import io.pnfsd.mds.inode.Inodes;
 import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.pool.Pool;
 import io.pnfsd.mds.pool.Roster;
+import io.pnfsd.mds.pool.Terms;
 import io.pnfsd.mds.state.Delegations;
 import io.pnfsd.mds.state.Grace;
 import io.pnfsd.mds.state.StateTable;
@@ -80,6 +82,7 @@ class PassesTest {
                 (id, address) -> {
                     throw new IOException("there is no DS");
                 },
+                new Terms(new WitnessedStore(store, new SplittableRandom(1)), Timing.SYSTEM, reason -> {}),
                 Secret.of("a secret for this test"),
                 Timing.SYSTEM,
                 LEASE,

@@ -51,6 +51,11 @@ public final class Blocking {
             return new Suspended(ready, false);
         }
 
+        /** For an operation that is to start again at once, as what it has found changes what it needs. */
+        public static Suspended forNoTime() {
+            return new Suspended(CompletableFuture.completedFuture(true));
+        }
+
         public boolean needsWorker() {
             return needsWorker;
         }

@@ -27,8 +27,8 @@ import java.util.Map;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
-/** Behaves as Linux's flex files client does: it writes each mirror itself, and keeps a write until it is stable. */
-final class FlexClient {
+/** Behaves as a Linux client does, with either layout type: it writes each mirror itself, and keeps a write until it is stable. */
+final class ClientHost {
     /** A write that is not stable yet. With no {@code verifiers}, it has to be sent again. */
     private static final class Pending {
         final Slot.Write write;
@@ -56,7 +56,7 @@ final class FlexClient {
     private boolean dead;
     private boolean acting;
 
-    FlexClient(World world, String name, long boot) {
+    ClientHost(World world, String name, long boot) {
         this.world = world;
         this.name = name;
         this.boot = boot;

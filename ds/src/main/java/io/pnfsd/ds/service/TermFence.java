@@ -1,0 +1,102 @@
+package io.pnfsd.ds.service;
+
+import io.pnfsd.cluster.control.TermCalls;
+import io.pnfsd.cluster.node.Timing;
+import io.pnfsd.cluster.store.Position;
+import io.pnfsd.cluster.store.WitnessedStore;
+import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.wire.Status;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.concurrent.CompletableFuture;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Lets a DS obey one term of one MDS, and keeps it from serving until that MDS has found its directory up to date. Neither can
+ * tell by itself that its disk has gone back in time.
+ */
+public final class TermFence {
+    private static final int MDS = 0;
+
+    /** Three heartbeats. */
+    private static final Duration SILENCE = Duration.ofSeconds(3);
+
+    /** The MDS comes within a second of a start, if it is up. */
+    private static final Duration HOLD = Duration.ofSeconds(5);
+
+    private static final Logger LOG = LoggerFactory.getLogger(TermFence.class);
+
+    private final WitnessedStore store;
+    private final Cluster cluster;
+    private final Timing timing;
+    private volatile CompletableFuture<Boolean> serving = new CompletableFuture<>();
+    private volatile long heardNanos;
+
+    public TermFence(WitnessedStore store, Cluster cluster, Timing timing) {
+        this.store = store;
+        this.cluster = cluster;
+        this.timing = timing;
+        heardNanos = timing.nanos() - SILENCE.toNanos();
+    }
+
+    public TermCalls.Greeting greet() {
+        return new TermCalls.Greeting(
+                store.seenOf(MDS), cluster.isConnectedToMetadataServer() && !timing.hasPassed(SILENCE, heardNanos));
+    }
+
+    /** See {@link TermCalls#ADOPT}. */
+    public synchronized boolean adopt(Position caller, TermCalls.Adoption adoption) throws IOException {
+        TermCalls.Greeting now = greet();
+        if (caller.isInTermOf(now.seen())) {
+            store.witness(MDS, caller);
+        } else if (caller.term() > now.seen().term() && adoption.replaces().reaches(now.seen()) && !now.inUse()) {
+            store.adopt(MDS, caller);
+        } else {
+            throw refusal(now.seen());
+        }
+        store.storeWitnessed();
+        if (store.includes(adoption.seen())) {
+            serving.complete(true);
+            return true;
+        }
+        LOG.warn(
+                "this directory lacks {}, which the metadata server has seen; it has been rolled back, copied or rebuilt,"
+                        + " and serves nothing until its replicas have been reviewed",
+                adoption.seen());
+        if (isServing()) {
+            serving = new CompletableFuture<>();
+        }
+        return false;
+    }
+
+    /** For each call that needs the caller to be the MDS. */
+    public void check(Position caller) throws IOException {
+        Position known = store.seenOf(MDS);
+        if (!caller.isInTermOf(known)) {
+            throw refusal(known);
+        }
+        store.witness(MDS, caller);
+        heardNanos = timing.nanos();
+    }
+
+    private static IOException refusal(Position known) {
+        return new IOException("it obeys another metadata server, which is at " + known);
+    }
+
+    public boolean isServing() {
+        return serving.isDone();
+    }
+
+    /** Holds a client's request for a moment, and then sends the client for a new layout. */
+    void awaitService() {
+        CompletableFuture<Boolean> awaited = serving;
+        if (!awaited.isDone()) {
+            throw new Blocking.Suspended(timing.after(HOLD)
+                    .<Boolean>thenApply(over -> {
+                        throw Status.ACCESS.error();
+                    })
+                    .applyToEither(awaited, any -> true));
+        }
+    }
+}

@@ -1,0 +1,29 @@
+package io.pnfsd.ds.checksum;
+
+import io.pnfsd.cluster.store.Store;
+import io.pnfsd.nrv.store.Blocks;
+import java.io.IOException;
+import java.util.Arrays;
+import java.util.concurrent.atomic.AtomicLong;
+
+/** Tells a test what a DS's store vouches for. */
+public final class StoredChecksums {
+    private StoredChecksums() {}
+
+    /** Whether a block's checksum would outlast a crash now. */
+    public static boolean outlastACrash(Store store, String name, long block) throws IOException {
+        var sums = new FileChecksums(name, store, new AtomicLong());
+        long offset = block * Blocks.BYTES;
+        int page = ChecksumPages.at(block);
+        if (offset >= sums.log.length
+                || sums.log.open.contains((int) (offset / DoubtLog.REGION_BYTES))
+                || !sums.pages.listed.contains(page)) {
+            return false;
+        }
+        int[] stored = Arrays.copyOf(sums.storedPage(page), ChecksumPages.BLOCKS);
+        return (offset + Blocks.BYTES > sums.log.length
+                        ? sums.log.lastSum
+                        : stored[(int) (block % ChecksumPages.BLOCKS)])
+                != BlockChecksum.UNKNOWN;
+    }
+}

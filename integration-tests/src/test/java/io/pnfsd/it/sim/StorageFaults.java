@@ -1,0 +1,205 @@
+package io.pnfsd.it.sim;
+
+import io.pnfsd.cluster.store.WitnessedStore;
+import io.pnfsd.ds.checksum.StoredChecksums;
+import io.pnfsd.ds.memory.MemoryDisk;
+import io.pnfsd.ds.memory.MemoryStore;
+import io.pnfsd.mds.pool.StoredServer;
+import io.pnfsd.nrv.store.Blocks;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+
+/**
+ * Has disks lie. Most runs leave one good copy of everything, and must end whole. The others may not, and must still give no
+ * wrong byte.
+ */
+final class StorageFaults {
+    private static final int MAX_IMAGES = 6;
+
+    /** A DS's directory as it once was. */
+    private record Image(DataHost host, MemoryDisk disk, MemoryStore store) {}
+
+    /** A block that holds {@code bad} in place of {@code good}, here and in any copy of the directory. */
+    @SuppressWarnings("ArrayRecordComponent")
+    private record Rot(DataHost host, String name, long block, byte[] good, byte[] bad) {
+        boolean swap(byte[] present, byte[] other) {
+            MemoryDisk.File file = host.disk.files.get(name);
+            return file != null && file.swap(block, present, other);
+        }
+
+        void undo() {
+            var unused = swap(bad, good);
+        }
+
+        boolean isThere() {
+            return swap(bad, bad);
+        }
+    }
+
+    final boolean leavesOneCopy;
+
+    private final World world;
+    private final Fate fate;
+    private final List<Rot> rots = new ArrayList<>();
+    private final List<Image> images = new ArrayList<>();
+    private final List<MemoryStore> metadataImages = new ArrayList<>();
+    private boolean hasStruck;
+
+    StorageFaults(World world) {
+        this.world = world;
+        fate = world.fate;
+        leavesOneCopy = fate.chance(0.75);
+    }
+
+    boolean hasStruck() {
+        return hasStruck;
+    }
+
+    void strike() throws IOException {
+        DataHost host = fate.pick(world.hosts);
+        if (!world.isBetweenSteps() || host.isDestroyed()) {
+            return;
+        }
+        switch (fate.random.nextInt(12)) {
+            case 0, 1, 2 -> keep(images, imageOf(host));
+            case 3, 4, 5 -> {
+                if (!images.isEmpty()) {
+                    rollBack(fate.pick(images));
+                }
+            }
+            case 6 -> keep(metadataImages, new MemoryStore().become(world.mds.kept));
+            case 7 -> {
+                if (!metadataImages.isEmpty()) {
+                    startOldMetadataServer(fate.pick(metadataImages));
+                }
+            }
+            default -> rot(host);
+        }
+    }
+
+    private <T> void keep(List<T> all, T image) {
+        fate.tell("  copies a directory");
+        all.add(image);
+        if (all.size() > MAX_IMAGES) {
+            all.remove(fate.random.nextInt(all.size()));
+        }
+    }
+
+    private Image imageOf(DataHost host) {
+        return new Image(host, new MemoryDisk(fate.random).become(host.disk), new MemoryStore().become(host.kept));
+    }
+
+    private WitnessedStore opened(MemoryStore store) {
+        return new WitnessedStore(new MemoryStore().become(store), fate.random);
+    }
+
+    private boolean isUnreviewed(DataHost host) {
+        return !host.isDestroyed()
+                && !opened(host.kept).includes(opened(world.mds.kept).seenOf(host.number));
+    }
+
+    private boolean mayStrike() {
+        return !leavesOneCopy
+                || (world.audit.hasTwoOfEverything() && world.hosts.stream().noneMatch(this::isUnreviewed));
+    }
+
+    /** One bit flips, or the disk has lost the block's last write. */
+    private void rot(DataHost host) throws IOException {
+        long block = fate.pick(World.OFFSETS) / Blocks.BYTES;
+        List<String> names = host.disk.files.keySet().stream()
+                .filter(name -> host.disk.files.get(name).settled(block) != null)
+                .toList();
+        if (names.isEmpty() || !mayStrike() || (leavesOneCopy && rots.stream().anyMatch(rot -> rot.block() == block))) {
+            return;
+        }
+        String name = fate.pick(names);
+        MemoryDisk.File file = host.disk.files.get(name);
+        if (!StoredChecksums.outlastACrash(host.kept, name, block) && !host.hasWrittenSinceTrouble(name, block)) {
+            return;
+        }
+        byte[] good = file.settled(block);
+        byte[] bad = (fate.chance(0.3) ? file.beforeLastWrite(block) : good).clone();
+        if (Arrays.equals(bad, 0, Long.BYTES, good, 0, Long.BYTES)) {
+            bad[fate.random.nextInt(Long.BYTES)] ^= (byte) (1 << fate.random.nextInt(Byte.SIZE));
+        }
+        fate.tell("  block " + block + " of " + name + " rots on " + host.name);
+        rots.add(new Rot(host, name, block, good, bad));
+        hasStruck |= file.swap(block, good, bad);
+    }
+
+    /** Nothing can tell rot from a write in a region that was being written when its DS crashed. */
+    void undoRotInDoubt(DataHost host) {
+        for (Rot rot : rots) {
+            try {
+                if (rot.host().equals(host) && !StoredChecksums.outlastACrash(host.kept, rot.name(), rot.block())) {
+                    rot.undo();
+                }
+            } catch (IOException e) {
+                throw new UncheckedIOException(e);
+            }
+        }
+    }
+
+    /** The same holds for a sync that fails. */
+    void undoRotIn(DataHost host, MemoryDisk.File file) {
+        rots.stream()
+                .filter(rot -> rot.host().equals(host) && file.equals(host.disk.files.get(rot.name())))
+                .forEach(Rot::undo);
+    }
+
+    /** The whole directory goes back, or only the store does. What it replaces may come back later, as a clone's original would. */
+    private void rollBack(Image image) {
+        DataHost host = image.host();
+        boolean isWitnessed =
+                !opened(image.store()).includes(opened(world.mds.kept).seenOf(host.number));
+        if (host.isDestroyed() || !isWitnessed || !mayStrike() || (leavesOneCopy && hasLiveRot())) {
+            return;
+        }
+        host.cutPower();
+        keep(images, imageOf(host));
+        host.kept.become(image.store());
+        if (fate.chance(0.75)) {
+            host.disk.become(image.disk());
+            fate.tell("  " + host.name + " goes back to an old directory");
+        } else {
+            fate.tell("  the store of " + host.name + " loses its last commits");
+        }
+        undoRotInDoubt(host);
+        hasStruck = true;
+    }
+
+    private boolean hasLiveRot() {
+        return rots.stream().anyMatch(Rot::isThere);
+    }
+
+    /** It must not serve, whether it runs beside the real one or in its place. */
+    private void startOldMetadataServer(MemoryStore image) throws IOException {
+        WitnessedStore old = opened(image);
+        if (StoredServer.allIn(image).isEmpty()
+                || !world.hosts.stream()
+                        .allMatch(host -> host.isDestroyed()
+                                || !old.includes(opened(host.kept).seenOf(0)))) {
+            return;
+        }
+        if (fate.chance(0.5)) {
+            world.mds.cutPower();
+        }
+        fate.tell("  an MDS starts from an old directory");
+        var twin = world.mds.startFrom(new MemoryStore().become(image));
+        world.undisturbed(() -> {
+            for (int round = 0; round < 3; round++) {
+                twin.beat(fate);
+                fate.sleep(Duration.ofSeconds(2));
+            }
+            return twin;
+        });
+        twin.store.close();
+        if (twin.serves()) {
+            throw new Violation(Violation.Rule.NO_OLD_METADATA_SERVER, "it serves");
+        }
+    }
+}
