@@ -23,6 +23,9 @@ public record Donors(int unitBytes, int width, long usedBytes, List<Donor> all) 
         /** In place of a reset: asks for what the disk has, of whatever age. The replica neither fetches nor heals for that. */
         public static final long AS_IT_IS = -1;
 
+        /** In place of a reset: asks for what one DAMAGED block should be, as its checksum and its length. Any other gives nothing. */
+        public static final long CHECKSUM = -2;
+
         static Donor decode(XdrIn in) {
             return new Donor(in.getInt(), DataFileId.decode(in), in.getLong(), in.getLong());
         }

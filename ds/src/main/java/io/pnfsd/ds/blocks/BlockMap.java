@@ -195,6 +195,13 @@ public final class BlockMap {
         return blocks.getLongCardinality();
     }
 
+    /** Makes DAMAGED what was ABSENT. The disk must have the checksums that the blocks are to have. */
+    public synchronized void passOnDamage(Run run, Instant lastWrite) {
+        run.claim().drop(run.first(), run.end());
+        lossClaim(Claim.DAMAGED, run.offset() + (long) run.blocks() * Blocks.BYTES, lastWrite)
+                .add(run.first(), run.end());
+    }
+
     private RoaringBitmap blocksOf(long offset, long count) {
         Column own = Objects.requireNonNullElse(column, Column.WHOLE);
         return RoaringBitmap.bitmapOfRange(own.blockAt(offset), own.blockFrom(offset + count));

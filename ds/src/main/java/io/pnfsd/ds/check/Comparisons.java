@@ -64,7 +64,9 @@ public record Comparisons(DataFiles files, Loader loader) {
                 Digest digest = digest(file.body(), at);
                 // The replica that it is compared with may be about to give up the last good copy.
                 if (digest.equals(Digest.UNKNOWN) && file.body().blocks().hasLost(at, Digest.BYTES)) {
-                    loader.heal(file, at, Digest.BYTES);
+                    if (!loader.heal(file, at, Digest.BYTES)) {
+                        throw new IOException("a copy that may heal it has not answered");
+                    }
                     digest = digest(file.body(), at);
                 }
                 digests.add(digest);

@@ -73,7 +73,7 @@ public final class ScrubTurn {
             long start = files.timing().nanos();
             readBytes += Verification.scrub(body, region);
             found |= body.blocks().hasLost(Regions.start(region), Regions.BYTES);
-            loader.heal(file, Regions.start(region), Regions.BYTES);
+            var unused = loader.heal(file, Regions.start(region), Regions.BYTES);
             if (files.clientsAreActive()) {
                 files.yieldToClients(Urgency.PROTECTING, start, deadlineNanos);
             }

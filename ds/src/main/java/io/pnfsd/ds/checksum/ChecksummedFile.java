@@ -15,6 +15,7 @@ import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.OptionalInt;
 import org.roaringbitmap.RoaringBitmap;
 import org.slf4j.LoggerFactory;
 
@@ -24,6 +25,9 @@ import org.slf4j.LoggerFactory;
  */
 public final class ChecksummedFile implements VerifiedFile {
     private static final long END_BLOCK = Blocks.covering(Nfs.MAX_FILE_BYTES);
+    /** Past this many damaged blocks in one file, a crash can make more of them beyond healing. */
+    private static final int MAX_FAILED = 1 << 16;
+
     private static final String MISMATCH = "it fails its checksum";
 
     private final SparseFile file;
@@ -68,10 +72,16 @@ public final class ChecksummedFile implements VerifiedFile {
         RoaringBitmap open;
         long length;
         int lastSum;
+        int[] failed;
         synchronized (sums) {
+            failed = sums.failed.toArray();
             open = sums.log.open.clone();
             length = sums.log.length;
             lastSum = sums.log.lastSum;
+        }
+        int[] certain = new int[failed.length];
+        for (int i = 0; i < failed.length; i++) {
+            certain[i] = table.get(Integer.toUnsignedLong(failed[i]));
         }
         sums.changes.addAndGet(2);
         long last = length / Blocks.BYTES;
@@ -85,6 +95,9 @@ public final class ChecksummedFile implements VerifiedFile {
             long blocks = DoubtLog.REGION_BYTES / Blocks.BYTES;
             table.forget(region * blocks, (region + 1) * blocks);
             sums.unsettled = true;
+        }
+        for (int i = 0; i < failed.length; i++) {
+            table.set(Integer.toUnsignedLong(failed[i]), certain[i]);
         }
         sums.unsettled |= file.length() != length;
     }
@@ -198,7 +211,38 @@ public final class ChecksummedFile implements VerifiedFile {
         }
         table.set(first, expected);
         if (!damaged.isEmpty()) {
+            noteFailed(damaged);
             throw new DamageException(sums.name, Extent.covering(damaged), cause);
+        }
+    }
+
+    private void noteFailed(List<Extent> blocks) {
+        synchronized (sums) {
+            blocks.stream()
+                    .limit(Math.max(0, MAX_FAILED - sums.failed.getLongCardinality()))
+                    .forEach(block -> sums.failed.add((int) (block.offset() / Blocks.BYTES)));
+        }
+        disk.saveSoon(sums);
+    }
+
+    /** Comes before a change to these blocks, after which their old checksums must not come back. */
+    private void forgetFailed(long first, long end) throws IOException {
+        RoaringBitmap gone;
+        synchronized (sums) {
+            if (first >= end || !sums.failed.intersects(first, end)) {
+                return;
+            }
+            Blocking.ahead();
+            gone = sums.failed.selectRange(first, end).clone();
+            sums.failed.andNot(gone);
+        }
+        try {
+            saveLog();
+        } catch (IOException | RuntimeException e) {
+            synchronized (sums) {
+                sums.failed.or(gone);
+            }
+            throw e;
         }
     }
 
@@ -207,6 +251,33 @@ public final class ChecksummedFile implements VerifiedFile {
         try (var unused = lock()) {
             file.dropFromCache(offset, Blocks.BYTES);
             return has(offset / Blocks.BYTES, Blocks.BYTES, table.get(offset / Blocks.BYTES));
+        }
+    }
+
+    @Override
+    public OptionalInt checksumOf(long offset) throws IOException {
+        try (var unused = lock()) {
+            int sum = table.get(offset / Blocks.BYTES);
+            return sum == BlockChecksum.UNKNOWN ? OptionalInt.empty() : OptionalInt.of(sum);
+        }
+    }
+
+    @Override
+    public void expect(long offset, int count, int checksum) throws IOException {
+        long block = offset / Blocks.BYTES;
+        ByteBuf bytes = ByteBufAllocator.DEFAULT.directBuffer(Blocks.BYTES);
+        try (var unused = lock()) {
+            if (has(block, Blocks.BYTES, checksum)) {
+                readRaw(offset, Blocks.BYTES, bytes);
+            } else {
+                bytes.writeZero(Blocks.BYTES);
+            }
+            int length = (int) Longs.constrainToRange(file.length() - offset, count, Blocks.BYTES);
+            change(offset, length, () -> file.write(offset, bytes.slice(0, length)));
+            table.set(block, checksum);
+            noteFailed(List.of(new Extent(offset, offset + Blocks.BYTES)));
+        } finally {
+            bytes.release();
         }
     }
 
@@ -243,6 +314,7 @@ public final class ChecksummedFile implements VerifiedFile {
         while (!admit(offset, count)) {
             saveLog();
         }
+        forgetFailed(offset / Blocks.BYTES, Math.min(END_BLOCK, Blocks.covering(offset + count)));
         sums.unsettled = true;
     }
 
@@ -350,6 +422,7 @@ public final class ChecksummedFile implements VerifiedFile {
         int kept = size < file.length() ? (int) (size % Blocks.BYTES) : 0;
         try (var unused = lock()) {
             int lastSum = kept > 0 ? sumAfterCut(last, kept) : 0;
+            forgetFailed(kept > 0 && lastSum != table.get(last) ? last : Blocks.covering(size), END_BLOCK);
             boolean logged;
             synchronized (sums) {
                 logged = sums.log.cutTo(last * Blocks.BYTES);

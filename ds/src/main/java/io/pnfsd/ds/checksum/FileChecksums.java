@@ -29,6 +29,9 @@ final class FileChecksums {
     /** The regions that have lost checksums since somebody last asked. */
     final RoaringBitmap unchecked = new RoaringBitmap();
 
+    /** The blocks that have failed their checksums since they were last written. No crash puts those checksums in doubt. */
+    final RoaringBitmap failed = new RoaringBitmap();
+
     /** Whether a checkpoint has anything to do. */
     volatile boolean unsettled;
 
@@ -54,6 +57,7 @@ final class FileChecksums {
             log.load(in);
             pages.listed.or(Bitmaps.decode(in));
             pages.unknown.or(Bitmaps.decode(in));
+            failed.or(Bitmaps.decode(in));
             isStored = true;
         });
     }
@@ -68,6 +72,7 @@ final class FileChecksums {
     synchronized void clear() {
         pages.clear(0, Integer.MAX_VALUE);
         log.clear();
+        failed.clear();
         logHasChanged();
     }
 
@@ -85,11 +90,16 @@ final class FileChecksums {
             return () -> {};
         }
         pages.save(batch, this::pageKey);
-        if (log.length > 0 || !log.open.isEmpty() || !pages.listed.isEmpty() || !pages.unknown.isEmpty()) {
+        if (log.length > 0
+                || !log.open.isEmpty()
+                || !pages.listed.isEmpty()
+                || !pages.unknown.isEmpty()
+                || !failed.isEmpty()) {
             batch.put(headerKey(), out -> {
                 log.encode(out);
                 Bitmaps.encode(pages.listed, out);
                 Bitmaps.encode(pages.unknown, out);
+                Bitmaps.encode(failed, out);
             });
             isStored = true;
         } else if (isStored) {

@@ -4,6 +4,7 @@ import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.netty.buffer.ByteBuf;
 import io.pnfsd.ds.disk.SparseFile;
 import java.io.IOException;
+import java.util.OptionalInt;
 import org.roaringbitmap.RoaringBitmap;
 
 /**
@@ -13,6 +14,12 @@ import org.roaringbitmap.RoaringBitmap;
 public interface VerifiedFile extends SparseFile {
     /** Whether the block at this offset has a checksum, and the disk gives it back so. */
     boolean isSound(long offset) throws IOException;
+
+    /** Nothing if the block at this offset has none. */
+    OptionalInt checksumOf(long offset) throws IOException;
+
+    /** Makes the first {@code count} bytes of a block fail this checksum until they are repaired, unless they have it already. */
+    void expect(long offset, int count, int checksum) throws IOException;
 
     /** Puts a block back as it was written, if {@code block} has its checksum. Returns whether it did. It borrows it. */
     boolean repair(long offset, ByteBuf block) throws IOException;

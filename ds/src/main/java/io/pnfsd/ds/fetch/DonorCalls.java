@@ -54,6 +54,9 @@ record DonorCalls(Peers peers) {
                     return CompletableFuture.completedFuture(answer.data());
                 }
                 answer.data().release();
+                if (donor.resetEpoch() < 0) {
+                    return CompletableFuture.completedFuture(Unpooled.EMPTY_BUFFER);
+                }
                 // An empty answer does not tell how far back the end is.
                 return offset < donor.leastLength()
                         ? tooShort()
@@ -75,6 +78,20 @@ record DonorCalls(Peers peers) {
         return donors.isEmpty()
                 ? CompletableFuture.completedFuture(Unpooled.EMPTY_BUFFER)
                 : ask(donors, attempt -> attempt.read(offset, blocks));
+    }
+
+    /** Asks the donors in turn what a block that they have refused should be. The result is empty if none knows. */
+    CompletableFuture<ByteBuf> describeDamage(List<Donors.Donor> donors, long offset) {
+        if (donors.isEmpty()) {
+            return CompletableFuture.completedFuture(Unpooled.EMPTY_BUFFER);
+        }
+        Donors.Donor first = donors.get(0);
+        CompletableFuture<ByteBuf> answer = peers.isForgotten(first.server())
+                ? CompletableFuture.completedFuture(Unpooled.EMPTY_BUFFER)
+                : readBriefly(new Donors.Donor(first.server(), first.dataFile(), Donors.Donor.CHECKSUM, 0), offset, 1);
+        return answer.thenCompose(data -> data.isReadable()
+                ? CompletableFuture.completedFuture(data)
+                : describeDamage(donors.subList(1, donors.size()), offset));
     }
 
     /** Asks one replica, and waits no longer than its turn. */

@@ -9,6 +9,7 @@ import io.pnfsd.cluster.source.SourceLink;
 import io.pnfsd.ds.blocks.Run;
 import io.pnfsd.ds.files.DataFile;
 import io.pnfsd.nfs.wire.DataFileId;
+import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
 import java.time.Duration;
@@ -36,15 +37,33 @@ record Healer(
     /** A place to try. The caller must release the bytes that it gives. */
     private record Copy(String name, Function<Run, CompletableFuture<ByteBuf>> reader) {}
 
-    /** It ends normally, whatever is still DAMAGED then. */
+    /** It fails only if some blocks are still DAMAGED, and the MDS or a copy that is up has not answered. */
     CompletableFuture<Integer> heal(DataFile file, Run run) {
         return CompletableFuture.supplyAsync(() -> recheck(file, run), storers)
                 .thenCompose(left -> left
                         ? finder.apply(file.id())
                                 .thenCompose(copies ->
                                         tryEach(file, run, placesOf(copies).iterator()))
-                        : CompletableFuture.completedFuture(0))
-                .exceptionally(failure -> giveUp("the metadata server", failure));
+                        : CompletableFuture.completedFuture(true))
+                .exceptionally(failure -> giveUp("the metadata server", failure))
+                .thenApplyAsync(
+                        allAnswered -> {
+                            keep(file);
+                            if (!allAnswered && isDamaged(file, run)) {
+                                throw Status.DELAY.error();
+                            }
+                            return 0;
+                        },
+                        storers);
+    }
+
+    /** The MDS may now let go of the copy that a block has come from. */
+    private static void keep(DataFile file) {
+        try {
+            file.commit();
+        } catch (IOException e) {
+            giveUp("its own disk", e);
+        }
     }
 
     /** Returns whether any is left. */
@@ -78,32 +97,36 @@ record Healer(
         return places;
     }
 
-    private CompletableFuture<Integer> tryEach(DataFile file, Run run, Iterator<Copy> places) {
+    /** This and the methods below tell whether all have answered. */
+    private CompletableFuture<Boolean> tryEach(DataFile file, Run run, Iterator<Copy> places) {
         return places.hasNext() && isDamaged(file, run)
-                ? tryOne(file, run, places.next()).thenCompose(tried -> tryEach(file, run, places))
-                : CompletableFuture.completedFuture(0);
+                ? tryOne(file, run, places.next())
+                        .thenCompose(answered -> tryEach(file, run, places).thenApply(rest -> answered && rest))
+                : CompletableFuture.completedFuture(true);
     }
 
     /** A mirror refuses a whole read for one damaged block of its own, so that is tried again in halves. */
-    private CompletableFuture<Integer> tryOne(DataFile file, Run run, Copy place) {
+    private CompletableFuture<Boolean> tryOne(DataFile file, Run run, Copy place) {
         return place.reader()
                 .apply(run)
                 .thenApplyAsync(data -> repair(file, run, data, place), storers)
                 .exceptionallyCompose(failure -> {
-                    if (run.blocks() == 1
-                            || !(SourceLink.causeOf(failure) instanceof NoDonor e && e.why == NoDonor.Why.DAMAGED)) {
-                        return CompletableFuture.completedFuture(giveUp(place.name(), failure));
+                    NoDonor.Why why = SourceLink.causeOf(failure) instanceof NoDonor e ? e.why : NoDonor.Why.REFUSED;
+                    if (run.blocks() == 1 || why != NoDonor.Why.DAMAGED) {
+                        giveUp(place.name(), failure);
+                        return CompletableFuture.completedFuture(why != NoDonor.Why.DOWN && why != NoDonor.Why.LATER);
                     }
                     long middle = run.first() + run.blocks() / 2;
                     return tryOne(file, new Run(run.claim(), run.first(), middle), place)
-                            .thenCompose(tried -> tryOne(file, new Run(run.claim(), middle, run.end()), place));
+                            .thenCompose(first -> tryOne(file, new Run(run.claim(), middle, run.end()), place)
+                                    .thenApply(second -> first && second));
                 });
     }
 
-    private static int repair(DataFile file, Run run, ByteBuf data, Copy place) {
+    private static boolean repair(DataFile file, Run run, ByteBuf data, Copy place) {
         try {
             file.body().damage().repair(run, data, place.name());
-            return 0;
+            return true;
         } catch (IOException e) {
             throw new CompletionException(e);
         } finally {
@@ -113,9 +136,9 @@ record Healer(
 
     /** The damage has been logged and reported, and whoever needs the blocks gets an error. */
     @CanIgnoreReturnValue
-    private static int giveUp(String place, Throwable failure) {
+    private static boolean giveUp(String place, Throwable failure) {
         LoggerFactory.getLogger(Healer.class)
                 .debug("{} is of no help with damaged blocks: {}", place, SourceLink.reasonOf(failure));
-        return 0;
+        return false;
     }
 }

@@ -115,15 +115,16 @@ public final class Loader {
         }
     }
 
-    /** Tries to heal what is DAMAGED of these bytes, and waits for that. */
-    public void heal(DataFile file, long offset, long count) throws IOException {
+    /** Tries to heal what is DAMAGED of these bytes, and waits for that. Returns false if another try soon may do better. */
+    public boolean heal(DataFile file, long offset, long count) throws IOException {
+        boolean allAnswered = true;
         for (Run run : file.body().blocks().damagedRuns(offset, count)) {
             for (Fetches.Fetch fetch : loadBlocks(file, run.first(), run.end())) {
-                if (fetch.run().claim().isDamage()) {
-                    Blocking.join(fetch.done());
-                }
+                allAnswered &= fetch.run().claim().isDamage()
+                        && Blocking.join(fetch.done().handle((done, failure) -> failure == null));
             }
         }
+        return allAnswered;
     }
 
     private static void suspendFor(Stream<CompletableFuture<Boolean>> holds) {
@@ -139,7 +140,7 @@ public final class Loader {
             Run run = fetch.run();
             return !run.claim().isDamage()
                     ? hold(file, fetch)
-                    : fetch.done().thenApply(tried -> {
+                    : fetch.done().handle((tried, failure) -> {
                         if (!file.body()
                                 .blocks()
                                 .runsOf(run.claim(), Math.max(first, run.first()), Math.min(end, run.end()))
@@ -258,8 +259,14 @@ public final class Loader {
 
     /** Narrows damage down to blocks, in two steps. */
     private CompletableFuture<Integer> salvage(DataFile file, Run run, NoDonor failure) {
-        if (failure.why == NoDonor.Why.DAMAGED && run.blocks() == 1) {
-            return CompletableFuture.supplyAsync(() -> lose(file, run), storers);
+        if (failure.why == NoDonor.Why.DAMAGED
+                && run.blocks() == 1
+                && run.claim().supply() instanceof Supply.Mirrors mirrors) {
+            return donors.describeDamage(mirrors.at(run.offset()), run.offset())
+                    .thenApplyAsync(
+                            description ->
+                                    description.isReadable() ? takeDamage(file, run, description) : lose(file, run),
+                            storers);
         }
         boolean narrows = failure.why == NoDonor.Why.DAMAGED || failure.why == NoDonor.Why.PARTLY_DAMAGED;
         if (!narrows || run.blocks() == 1) {
@@ -272,6 +279,17 @@ public final class Loader {
             all = all.thenCombine(bring(file, new Run(run.claim(), first, end)), Integer::sum);
         }
         return all;
+    }
+
+    private static int takeDamage(DataFile file, Run block, ByteBuf description) {
+        try {
+            file.body().intake().takeDamage(block, description.readInt(), description.readInt());
+            return 0;
+        } catch (IOException e) {
+            throw new CompletionException(e);
+        } finally {
+            description.release();
+        }
     }
 
     private static int lose(DataFile file, Run run) {

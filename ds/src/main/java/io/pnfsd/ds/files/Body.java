@@ -235,8 +235,9 @@ public final class Body {
                 lacking.add(new Extent(length(), Math.max(length(), end)));
                 blocks.acceptLoss(order, lacking, written());
                 leastLength = length();
-                cutBytesTo(length());
+                apply(disk -> disk.cutTo(disk.length())); // It makes the file, if that is missing.
             }
+            syncAndKeepLength();
         }
         around.troubles().damageChanged(id);
     }

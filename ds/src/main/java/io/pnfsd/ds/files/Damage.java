@@ -35,6 +35,18 @@ public record Damage(Body body, DataFileId id, Troubles troubles) {
         }
     }
 
+    /** Appends what {@link Donors.Donor#CHECKSUM} asks for. */
+    public void describe(long offset, ByteBuf into) throws IOException {
+        VerifiedFile file = body.disk();
+        if (file != null
+                && !body.isOutdated()
+                && !body.blocks().damagedRuns(offset, 1).isEmpty()) {
+            file.checksumOf(offset)
+                    .ifPresent(sum ->
+                            into.writeInt(sum).writeInt((int) Math.min(Blocks.BYTES, file.length() - offset)));
+        }
+    }
+
     /** Takes back the DAMAGED blocks of a run that the disk now gives right, as after a passing error. */
     public void recheck(Run run) throws IOException {
         regain(run, "its own disk", VerifiedFile::isSound);

@@ -11,7 +11,7 @@ import io.pnfsd.cluster.control.Report;
 import io.pnfsd.cluster.control.TermCalls;
 import io.pnfsd.ds.blocks.BlockMap;
 import io.pnfsd.ds.blocks.Fetches;
-import io.pnfsd.ds.disk.SparseFile;
+import io.pnfsd.ds.checksum.VerifiedFile;
 import io.pnfsd.ds.regions.Regions;
 import io.pnfsd.layout.DataHandle;
 import io.pnfsd.nfs.list.Few;
@@ -34,7 +34,7 @@ public final class DataFile implements AutoCloseable {
 
     /** Something that counts as a write. */
     public interface Change {
-        void apply(SparseFile disk) throws IOException;
+        void apply(VerifiedFile disk) throws IOException;
     }
 
     private record LastWrite(long epoch, long serial, Instant time) {}

@@ -43,6 +43,28 @@ public record Intake(Body body, BlockMap blocks) {
         }
     }
 
+    /**
+     * Makes a block DAMAGED that is so at its donor, which has {@link Damage#describe}d it. Some other copy may yet turn out to
+     * have it.
+     */
+    public void takeDamage(Run block, int checksum, int count) throws IOException {
+        synchronized (body.storing) {
+            requireStored(block.claim());
+            if (blocks.runsOf(block.claim(), block.first(), block.end()).isEmpty()) {
+                return;
+            }
+            body.apply(disk -> disk.expect(block.offset(), count, checksum));
+        }
+        body.sync();
+        synchronized (body.storing) {
+            requireStored(block.claim());
+            for (Run left : blocks.runsOf(block.claim(), block.first(), block.end())) {
+                blocks.passOnDamage(left, body.written());
+            }
+        }
+        body.damage().recheck(block);
+    }
+
     /** Makes LOST what is still ABSENT of a run, which no donor can give. */
     public void lose(Run refused) throws IOException {
         synchronized (body.storing) {

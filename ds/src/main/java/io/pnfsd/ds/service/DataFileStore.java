@@ -130,6 +130,10 @@ public record DataFileStore(UUID node, byte[] key, DataFiles files, Loader loade
             long size = sizeOf(file);
             long offset = Math.min(firstBlock, Blocks.covering(size)) * Blocks.BYTES;
             int count = (int) Longs.constrainToRange(size - offset, 0, (long) blocks * Blocks.BYTES);
+            if (handle.generation() == Donors.Donor.CHECKSUM) {
+                file.body().damage().describe(offset, into);
+                return true;
+            }
             files.noteCopying();
             if (handle.generation() == Donors.Donor.AS_IT_IS) {
                 readPresent(file, offset, count, into);
@@ -156,7 +160,7 @@ public record DataFileStore(UUID node, byte[] key, DataFiles files, Loader loade
             if (!blocks.hasLost(offset, count)) {
                 throw e;
             }
-            loader.heal(file, offset, count);
+            var unused = loader.heal(file, offset, count);
             if (blocks.hasLost(offset, count)) {
                 throw damaged();
             }

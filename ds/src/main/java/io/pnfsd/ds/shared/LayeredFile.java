@@ -15,6 +15,7 @@ import java.io.IOException;
 import java.time.Instant;
 import java.util.LinkedHashSet;
 import java.util.Optional;
+import java.util.OptionalInt;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 import org.roaringbitmap.RoaringBitmap;
@@ -184,6 +185,27 @@ public final class LayeredFile implements VerifiedFile {
     @Override
     public boolean repair(long offset, ByteBuf block) throws IOException {
         return testBlock(offset, file -> file.repair(offset, block));
+    }
+
+    @Override
+    public OptionalInt checksumOf(long offset) throws IOException {
+        Place place = find(offset, offset + 1);
+        Share share = place.piece().share();
+        if (share == null) {
+            return place.own() == null ? OptionalInt.empty() : place.own().checksumOf(offset);
+        }
+        try (Layers.Open layer = layers.use(share.layer)) {
+            // The layer's checksum is not that of a block which has been cut since.
+            return place.piece().size() < Math.min(offset + Blocks.BYTES, layer.file.length())
+                    ? OptionalInt.empty()
+                    : layer.file.checksumOf(offset);
+        }
+    }
+
+    @Override
+    public void expect(long offset, int count, int checksum) throws IOException {
+        makeOwn().expect(offset, count, checksum);
+        shares.replace(offset, Blocks.BYTES);
     }
 
     @Override

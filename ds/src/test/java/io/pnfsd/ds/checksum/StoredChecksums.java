@@ -15,6 +15,9 @@ public final class StoredChecksums {
         var sums = new FileChecksums(name, store, new AtomicLong());
         long offset = block * Blocks.BYTES;
         int page = ChecksumPages.at(block);
+        if (sums.failed.contains((int) block)) {
+            return true;
+        }
         if (offset >= sums.log.length
                 || sums.log.open.contains((int) (offset / DoubtLog.REGION_BYTES))
                 || !sums.pages.listed.contains(page)) {

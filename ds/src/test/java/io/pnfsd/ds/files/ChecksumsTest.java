@@ -188,6 +188,18 @@ class ChecksumsTest {
     }
 
     @Test
+    void damageThatIsKnownCanBeHealedAfterACrashInItsRegion() throws IOException {
+        replica.write(BLOCK, BLOCK, 2);
+        rotUnderTheCache(replica, 5);
+        assertLost(0);
+        replica.cutPower();
+
+        assertLost(0);
+        mirror();
+        assertThat(replica.read(0, BLOCK)).containsOnly(1);
+    }
+
+    @Test
     void checksumsThatACrashHasLostAreMadeAgainUnasked() throws IOException {
         replica.write(0, BLOCK, 2);
         replica.commit();

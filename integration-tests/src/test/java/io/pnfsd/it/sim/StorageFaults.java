@@ -113,7 +113,11 @@ final class StorageFaults {
         List<String> names = host.disk.files.keySet().stream()
                 .filter(name -> host.disk.files.get(name).settled(block) != null)
                 .toList();
-        if (names.isEmpty() || !mayStrike() || (leavesOneCopy && rots.stream().anyMatch(rot -> rot.block() == block))) {
+        if (names.isEmpty()
+                || !mayStrike()
+                || rots.stream()
+                        .anyMatch(rot -> rot.block() == block
+                                && (leavesOneCopy || rot.host().equals(host)))) {
             return;
         }
         String name = fate.pick(names);
@@ -122,6 +126,13 @@ final class StorageFaults {
             return;
         }
         byte[] good = file.settled(block);
+        if (leavesOneCopy
+                && world.hosts.stream()
+                        .filter(other -> !other.equals(host))
+                        .flatMap(other -> other.disk.files.values().stream())
+                        .noneMatch(other -> Arrays.equals(other.settled(block), good))) {
+            return; // A write that is on its way has reached only this mirror.
+        }
         byte[] bad = (fate.chance(0.3) ? file.beforeLastWrite(block) : good).clone();
         if (Arrays.equals(bad, 0, Long.BYTES, good, 0, Long.BYTES)) {
             bad[fate.random.nextInt(Long.BYTES)] ^= (byte) (1 << fate.random.nextInt(Byte.SIZE));

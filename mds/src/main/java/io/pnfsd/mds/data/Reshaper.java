@@ -52,7 +52,10 @@ public record Reshaper(Inodes inodes, Orders orders, Holds holds, Recalls recall
                         .noneMatch(column -> storage.serving(column).isEmpty()),
                 "a column has no copy");
         draft.orders().forEach(addressed -> orders.queue(transaction, addressed.server(), addressed.order()));
-        Inode inode = draft.before().with(storage.isMirrored() ? storage : storage.unsettledSince(0));
+        Inode inode = draft.before()
+                .with(draft.before()
+                        .regular()
+                        .with(draft.size(), storage.isMirrored() ? storage : storage.unsettledSince(0)));
         transaction.put(draft.losesWrites() ? inode.with(inode.stamps().correctedAt(inodes.now())) : inode);
     }
 }

@@ -29,6 +29,7 @@ public final class Reshaping {
     private final long epoch;
     private final List<Addressed> orders = new ArrayList<>();
     private Storage storage;
+    private long size;
     private boolean needsQuiet;
     private boolean losesWrites;
 
@@ -38,6 +39,7 @@ public final class Reshaping {
         this.epoch = epoch;
         original = requireNonNull(before.storage());
         storage = original;
+        size = before.size();
     }
 
     /** The file as it was. */
@@ -63,7 +65,10 @@ public final class Reshaping {
     public boolean hasData(int column) {
         return before.origin() != null
                 || storage.serving(column).stream()
-                        .anyMatch(copy -> copy.sealed() || copy.seen().exists() || copy.isFilling());
+                        .anyMatch(copy -> copy.sealed()
+                                || copy.seen().exists()
+                                || copy.isFilling()
+                                || copy.health() == Copy.Health.BROKEN);
     }
 
     /** For what concerns neither clients nor DSs. */
@@ -111,23 +116,38 @@ public final class Reshaping {
         boolean isLast = copy.serves()
                 && storage.serving(copy.column()).stream()
                         .allMatch(other -> other.equals(outdated) || other.health() == Copy.Health.BROKEN);
-        if (isLast && !isAsRestored()) {
-            fence(copy);
-            return;
-        }
-        if (isLast) {
+        if (isLast && isAsRestored()) {
             addFromOrigin(copy.column(), copy.server());
+        } else if (isLast && !storage.hasIntent() && !hasData(copy.column())) {
+            add(copy.column(), copy.server(), List.of());
+        } else if (isLast) {
+            fence(storage.hasIntent() ? reachingPastTheEnd(copy) : copy);
+            return;
         }
         boolean comesBack = !isLast
                 && copy.role() != Copy.Role.LEAVING
                 && outdated.health() != Copy.Health.BROKEN
                 && !storage.isDonor(copy);
         // The new epoch ends any comparison that has begun.
-        Copy out = copy.with(unmeasured(copy), copy.sealed()).filledAt(epoch);
+        Copy out = copy.with(Report.NEVER_WRITTEN, false).filledAt(epoch);
         fence(
                 comesBack
                         ? out.with(Copy.Health.SOUND).with(Copy.Role.STALE, Copy.UNRELATED)
                         : out.with(Copy.Role.LEAVING, Copy.UNRELATED));
+    }
+
+    /** Nobody knows how far it had been written. If the file ends just where it begins, a reader must still meet the error. */
+    private Copy reachingPastTheEnd(Copy copy) {
+        if (size % storage.stripes().unitBytes() != 0 || storage.stripes().columnAt(size) != copy.column()) {
+            return copy;
+        }
+        size++;
+        return copy.with(
+                new Report(true, size, copy.seen().usedBytes(), copy.seen().modified(), 0), copy.sealed());
+    }
+
+    long size() {
+        return size;
     }
 
     /** Has a broken copy give what it has. Reading the rest of it gives an error until that is written again. */
@@ -137,7 +157,14 @@ public final class Reshaping {
         boolean lengthIsKnown = before.origin() == null && !copy.isFilling() && copy.serves();
         order(
                 copy.with(Copy.Health.SOUND)
-                        .with(unmeasured(copy), copy.sealed())
+                        .with(
+                                new Report(
+                                        true,
+                                        0,
+                                        copy.seen().usedBytes(),
+                                        copy.seen().modified(),
+                                        0),
+                                true)
                         .filledAt(epoch),
                 new Order.AcceptLoss(
                         copy.dataFile(before.id()),
