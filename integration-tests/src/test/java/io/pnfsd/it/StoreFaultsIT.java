@@ -126,6 +126,9 @@ class StoreFaultsIT {
         assertThat(cluster.admin("status", "--json")).containsPattern("\"problem\": \".*disk is full");
         assertThat(cluster.adminFailure("status", "--wait", "0")).contains(full);
         assertThat(Web.verdict(mds, "/readyz")).startsWith("503").contains(full);
+        cluster.awaitThat(
+                "the status page says so",
+                () -> Web.get(mds, "/overview.json").body().contains("disk is full"));
         // The log's last block may have room for a few.
         assertThat(cluster.putFailure(rig.work("tree"), "/data/")).contains("No space left");
 

@@ -32,7 +32,8 @@ record Logs(Map<Path, Long> intactBytes, @Nullable String damage) {
         Map<Path, Long> intactBytes = new LinkedHashMap<>();
         String damage = null;
         for (Path log : in(store).tailMap(manifest.firstLog()).values()) {
-            RecordFile.Intact intact = damage == null ? RecordFile.read(log, batches) : new RecordFile.Intact(0, false);
+            RecordFile.Intact intact =
+                    damage == null ? RecordFile.read(log, batches) : new RecordFile.Intact(0, false, false);
             intactBytes.put(log, intact.bytes());
             if (intact.goesOn()) {
                 damage = "a record of its log is damaged or missing, at byte " + intact.bytes() + " of "

@@ -88,7 +88,7 @@ record Manifest(long flushedSequence, long firstLog) {
             throw DamagedStoreException.onOpening(store, "its file " + name + " is missing", null);
         }
         RecordFile.Intact intact = RecordFile.read(store.resolve(name), new Edits());
-        if (intact.goesOn() || intact.bytes() == 0) {
+        if (intact.goesOn() || intact.looksRecycled() || intact.bytes() == 0) {
             throw DamagedStoreException.onOpening(
                     store, "its file " + name + " is damaged at byte " + intact.bytes(), null);
         }

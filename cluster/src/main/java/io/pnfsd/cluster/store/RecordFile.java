@@ -1,5 +1,6 @@
 package io.pnfsd.cluster.store;
 
+import io.pnfsd.cluster.text.Reason;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.InputStream;
@@ -7,6 +8,7 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Set;
 import java.util.zip.CRC32C;
 
 /**
@@ -28,8 +30,9 @@ final class RecordFile {
      *
      * @param bytes where the last record that was taken ends
      * @param goesOn whether a later record follows a bad one. As each is synced before the next, that one was not torn.
+     * @param looksRecycled whether a bad header has a type of recycled logs, which RocksDB would read again for ever
      */
-    record Intact(long bytes, boolean goesOn) {}
+    record Intact(long bytes, boolean goesOn, boolean looksRecycled) {}
 
     private static final int BLOCK_BYTES = 32 << 10;
     private static final int LENGTH_AT = 4;
@@ -39,12 +42,14 @@ final class RecordFile {
     private static final int FULL = 1;
     private static final int FIRST = 2;
     private static final int LAST = 4;
+    private static final Set<Integer> RECYCLED = Set.of(5, 6, 7, 8, 11, 131);
 
     private final Content content;
     private final ByteArrayOutputStream record = new ByteArrayOutputStream();
     private boolean inRecord;
     private boolean broken;
     private boolean goesOn;
+    private boolean looksRecycled;
     private long intactBytes;
 
     private RecordFile(Content content) {
@@ -61,18 +66,21 @@ final class RecordFile {
                 }
                 reader.readBlock(block, offset);
             }
+        } catch (IOException e) {
+            throw new IOException("cannot read " + file + ": " + Reason.of(e), e);
         }
-        return new Intact(reader.intactBytes, reader.goesOn);
+        return new Intact(reader.intactBytes, reader.goesOn, reader.looksRecycled);
     }
 
     /** After a bad fragment no length can be trusted, so a later record is looked for at every byte. */
     private void readBlock(byte[] block, long offset) {
         ByteBuffer fields = littleEndian(block, 0, block.length);
         for (int at = 0; at + HEADER_BYTES <= block.length && !goesOn; ) {
-            int type = block[at + TYPE_AT];
+            int type = Byte.toUnsignedInt(block[at + TYPE_AT]);
             int length = Short.toUnsignedInt(fields.getShort(at + LENGTH_AT));
             boolean starts = type == FULL || type == FIRST;
             boolean sound = type >= FULL && type <= LAST && hasItsChecksum(block, at, length);
+            looksRecycled |= !sound && (!broken || at == 0) && RECYCLED.contains(type);
             broken |= !sound || starts == inRecord;
             if (broken) {
                 goesOn = sound

@@ -192,9 +192,6 @@ final class RocksStore implements DiskStore {
     private void write(WriteOptions options, WriteBatch batch) throws RocksDBException {
         try {
             database.write(options, batch);
-            if (room.noteRefused(false)) {
-                LOG.info("the store in {} has room again", directory);
-            }
         } catch (RocksDBException e) {
             IOException cause = RocksErrors.inUse(directory, e);
             if (!(cause instanceof NoSpaceException)) {
@@ -232,6 +229,10 @@ final class RocksStore implements DiskStore {
         access(() -> {
             try (WriteBatch empty = new WriteBatch()) {
                 write(unlogged, empty);
+                // Not after each commit, as one may return after a later one has been refused.
+                if (room.noteRefused(false)) {
+                    LOG.info("the store in {} has room again", directory);
+                }
             } catch (RocksDBException noted) {
                 LOG.debug("the store in {} takes no commits: {}", directory, noted.getMessage());
             }

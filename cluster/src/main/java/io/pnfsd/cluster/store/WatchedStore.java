@@ -19,7 +19,7 @@ import org.jspecify.annotations.Nullable;
 public final class WatchedStore implements Store {
     private static final Duration PATIENCE = Duration.ofSeconds(20);
 
-    /** No table has an empty key, so deleting this changes nothing.  */
+    /** Every real key is longer than its table's number here, so deleting this changes nothing.  */
     private static final byte[] PROBE = Store.key('w');
 
     private final Store store;

@@ -20,9 +20,11 @@ import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.TestInfo;
+import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.io.TempDir;
 
 /** A store opens with all that it acknowledged, or not at all. {@code PNFSD_TEST_SEED} repeats a run. */
+@Timeout(value = 5, unit = TimeUnit.MINUTES, threadMode = Timeout.ThreadMode.SEPARATE_THREAD)
 class DamagedStoreTest {
     private static final int SECTOR = 512;
     private static final int HEADER = 7;
@@ -268,6 +270,17 @@ class DamagedStoreTest {
             flip(files.get(name), at);
             assertNeverWrong(write(files));
         }
+    }
+
+    @Test
+    void aHeaderOnWhichRocksDbWouldSpinIsRefused() throws IOException {
+        Map<String, byte[]> files = image.files();
+        files.compute(named(files, "MANIFEST-.*"), (name, whole) -> {
+            byte[] longer = Arrays.copyOf(whole, whole.length + 40);
+            longer[whole.length + HEADER - 1] = 5; // One bit away from that of a whole record.
+            return longer;
+        });
+        assertRefused("the type of a recycled log", files);
     }
 
     @Test

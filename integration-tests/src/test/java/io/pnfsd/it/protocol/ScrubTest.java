@@ -202,6 +202,24 @@ class ScrubTest extends ProtocolFixture {
     }
 
     @Test
+    void fsckTellsOfAMissedWriteThatOnlyTheDataServerKnowsOf() throws IOException {
+        cluster = new LocalCluster(home, 2, 3 * MIB / 2);
+        peer = Peer.join(cluster, "first");
+        Peer.OpenFile file = peer.open("file", Share.BOTH);
+        Peer.Io mirror = file.layout(LayoutType.FLEX, IoMode.WRITE).servers().get(0);
+        mirror.write(0, "x".repeat(MIB));
+        assertThatThrownBy(() -> mirror.write(MIB, "x".repeat(MIB))).hasMessage("NOSPC");
+
+        LocalCluster.Outcome outcome = cluster.run("fsck");
+        assertThat(outcome.status()).isOne();
+        assertThat(outcome.out()).startsWith("stale: /data/file on ds" + cluster.serverOf("file", 0, 0));
+
+        file.close();
+        settle("file");
+        await().until(() -> cluster.run("fsck").status() == 0);
+    }
+
+    @Test
     void fsckRaisesNoFalseAlarmWhileFilesChange() throws Exception {
         start(1);
         Peer.OpenFile unsealed = peer.open("unsealed", Share.BOTH);

@@ -161,6 +161,7 @@ public record Fsck(Volumes volumes, Survey survey) {
             return Optional.of(Kind.DAMAGED);
         }
         return trouble == Finding.Trouble.MISSED_WRITE
+                        && storage.hasIntent()
                         && storage.serving(copy.column()).size() > 1
                 ? Optional.of(Kind.STALE)
                 : Optional.empty();
