@@ -46,7 +46,7 @@ class BackingStoreDownIT {
             }
             start_cases() {
                 : >$TMPDIR/outcomes
-                program absent_io /mnt $killed $(printf "%s$1 " $cases) >>$TMPDIR/outcomes &
+                program absent_io /mnt $started $(printf "%s$1 " $cases) >>$TMPDIR/outcomes &
                 waiter=$!
             }
             # await_errors OPERATION N: DELAY counts as one.
@@ -141,8 +141,8 @@ class BackingStoreDownIT {
     private void theStoreComesBack() throws Exception {
         Traffic traffic = Traffic.count(cluster);
         onBoth("cmp /mnt/present source/present; ls /mnt/loaded; drop_caches");
-        Stopwatch outage = Stopwatch.createStarted();
-        killTheStore();
+        Stopwatch outage = startClocks();
+        cluster.store().kill();
         onBoth("""
                 reads=$(errors READ) writes=$(errors WRITE) listings=$(errors READDIR)
                 start_cases 1
@@ -181,13 +181,14 @@ class BackingStoreDownIT {
     }
 
     private void theStoreStaysAway() throws Exception {
+        // A server counts the silence from when it got the new timeout or later, however long ago its last probe was.
+        Stopwatch clock = startClocks();
         for (Layout layout : Layout.values()) {
             cluster.setTimeout("/" + layout.option(), TIMEOUT);
         }
-        killTheStore();
+        cluster.store().kill();
         onBoth("start_cases 2");
-        // The silence begins with the last probe, about a second before the kill.
-        assertOutcomes(2, "EIO", TIMEOUT.minusSeconds(3), TIMEOUT.plus(RETRY));
+        assertOutcomes(2, "EIO", TIMEOUT, clock.elapsed().plus(TIMEOUT).plus(RETRY));
         onBoth("drop_caches; cmp /mnt/present source/present");
         assertThat(cluster.absence("/files").progress().sourceIsUp()).isFalse();
 
@@ -207,9 +208,11 @@ class BackingStoreDownIT {
         }
     }
 
-    private void killTheStore() throws Exception {
-        onBoth("read -r killed _ </proc/uptime");
-        cluster.store().kill();
+    /** The guests' clocks start after the one that is returned, and before all that follows. */
+    private Stopwatch startClocks() throws Exception {
+        Stopwatch clock = Stopwatch.createStarted();
+        onBoth("read -r started _ </proc/uptime");
+        return clock;
     }
 
     private void assertOutcomes(int outage, String outcome, Duration earliest, Duration latest) throws Exception {

@@ -268,6 +268,7 @@ class ExportsIT {
             Files.writeString(cluster.exportsFile(), "/data 192.0.2.101(rw)\n/mirrored -maproot=0:0 192.0.2.101\n");
             assertThat(cluster.admin("exports", "reload"))
                     .isEqualToIgnoringNewLines("reloaded the exports: 0 volumes added, 2 changed, 0 hidden");
+            cluster.reloadEverywhere();
             client.run(TRY_HELD_FILES);
         }
         client.run("""

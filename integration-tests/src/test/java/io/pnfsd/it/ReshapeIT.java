@@ -84,7 +84,7 @@ class ReshapeIT {
         while (outage.elapsed().compareTo(REPAIR_AFTER.plusSeconds(12)) < 0) {
             guest.run("load rounds 20");
         }
-        assertThat(cluster.status().zooKeeperConnected()).isFalse();
+        cluster.awaitThat("the MDS misses ZooKeeper", () -> !cluster.status().zooKeeperConnected());
         assertThat(cluster.status().dataServersUp()).hasSize(3);
 
         rig.runOnHost("rm -r '%s'".formatted(zookeeper.dir()));

@@ -5,6 +5,7 @@ import static io.pnfsd.it.rig.Rig.MIB;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.base.Stopwatch;
+import com.google.common.collect.Comparators;
 import io.pnfsd.it.rig.Clients.Client;
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.DataFiles;
@@ -24,6 +25,7 @@ import org.junit.jupiter.params.provider.EnumSource;
 
 /** One server at a time loses power and comes back, under clients that stay mounted. */
 class RestartIT {
+    /** From when the server serves again, so only the client's own retries count. One that times out takes 60 s. */
     private static final Duration RECOVERY_LIMIT = Duration.ofSeconds(30);
 
     /** The second is opened for reading too, which earns a write delegation, and so a lock that only the client knows. */
@@ -36,6 +38,7 @@ class RestartIT {
                 program steady_writer write $seed /mnt/$1 >$TMPDIR/$1.report &
                 writers[$1]=$!
             }
+            timeouts() { awk '$1 ~ /^[A-Z_]+:$/ { sum += $4 } END { print sum + 0 }' /proc/self/mountstats; }
             # await_rounds N: until each writer has done that many more.
             await_rounds() {
                 for name in "${!writers[@]}"; do
@@ -54,6 +57,7 @@ class RestartIT {
     private Cluster cluster;
     private Shell writer;
     private Shell other;
+    private Duration longestOutage = Duration.ZERO;
 
     @ParameterizedTest(name = "{0}")
     @EnumSource
@@ -113,9 +117,12 @@ class RestartIT {
     }
 
     private void assertWritersGoOn(String crashed, Stopwatch sinceCrash) throws Exception {
+        Duration outage = sinceCrash.elapsed();
+        longestOutage = Comparators.max(longestOutage, outage);
         writer.run("await_rounds 10");
         System.out.printf("The writers went on %s after %s lost power%n", sinceCrash.stop(), crashed);
-        assertThat(sinceCrash.elapsed()).isLessThan(RECOVERY_LIMIT);
+        assertThat(sinceCrash.elapsed().minus(outage)).isLessThan(RECOVERY_LIMIT);
+        assertThat(writer.run("timeouts")).as("calls that Linux has timed out").isEqualTo("0");
     }
 
     private void assertLocks(String outcome) throws Exception {
@@ -130,7 +137,8 @@ class RestartIT {
         writer.run("touch $TMPDIR/stop");
         for (String file : FILES) {
             Report written = writer.report("wait ${writers[%1$s]}; cat $TMPDIR/%1$s.report".formatted(file));
-            assertThat(written.number("longest-round-millis")).isLessThan(RECOVERY_LIMIT.toMillis());
+            assertThat(written.number("longest-round-millis"))
+                    .isLessThan(longestOutage.plus(RECOVERY_LIMIT).toMillis());
             Report read = other.report("program steady_writer check $seed /mnt/" + file);
             assertThat(read.number("rounds")).isEqualTo(written.number("rounds"));
         }

@@ -161,12 +161,13 @@ class AbsentBlocksTest {
         bench.fill(MIB);
         assertThat(bench.report().modified()).isEqualTo(Instant.EPOCH);
 
+        Instant before = Instant.now().minusSeconds(1); // A file system's clock is coarse.
         bench.write(0, 1, (byte) 1, true);
         Instant written = bench.report().modified();
         bench.crash(false);
         assertThat(bench.fill(Long.MAX_VALUE)).isInstanceOf(FillTask.Full.class);
         bench.crash(false);
-        assertThat(bench.report().modified()).isBetween(written.minusSeconds(1), written);
+        assertThat(bench.report().modified()).isBetween(before, written);
     }
 
     @Test

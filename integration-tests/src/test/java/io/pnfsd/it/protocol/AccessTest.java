@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
-import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import com.google.common.base.Stopwatch;
 import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.ExportCalls;
 import io.pnfsd.layout.IoMode;
@@ -24,6 +24,9 @@ import org.junit.jupiter.api.Test;
 
 /** What a client can do with handles that it has made up, or has kept. */
 class AccessTest extends ProtocolFixture {
+    /** After this long, the MDS leaves a slow DS to be told in the background. */
+    private static final Duration WAIT_FOR_DATA_SERVERS = Duration.ofSeconds(5);
+
     /** A layout that the MDS has had back, while another writer keeps the file's epoch alive. */
     private Peer.Io keptHandle(Peer holder) throws IOException {
         peer.open("f", Share.BOTH).grant(LayoutType.FILES, IoMode.WRITE);
@@ -34,8 +37,12 @@ class AccessTest extends ProtocolFixture {
         return kept;
     }
 
+    /** A reload waits only so long for a slow DS. Each makes a new list, so the last has itself told every DS. */
+    private void reloadEverywhere(String exports) {
+        await().until(() -> reload(exports).isEmpty());
+    }
+
     /** Returns the DSs that could not be told. */
-    @CanIgnoreReturnValue
     private List<String> reload(String exports) throws IOException {
         Files.writeString(home.resolve("exports"), exports);
         return cluster.ask(ExportCalls.RELOAD, true).untold();
@@ -88,12 +95,16 @@ class AccessTest extends ProtocolFixture {
                 .servers()
                 .get(0);
 
+        Stopwatch revoking = Stopwatch.createStarted();
         cluster.succeeds("clients revoke "
                 + cluster.clients().stream()
                         .map(AdminCalls.ClientStatus::id)
                         .filter(id -> !id.equals(before.get(0).id()))
                         .findFirst()
                         .orElseThrow());
+        if (revoking.elapsed().compareTo(WAIT_FOR_DATA_SERVERS) >= 0) {
+            awaitFence(new Peer.Layout(List.of(kept)));
+        }
 
         assertRefused(kept);
         innocent.write(5, "!");
@@ -108,10 +119,10 @@ class AccessTest extends ProtocolFixture {
         peer.openDelegated("g", Share.READ);
         Peer.Io kept = keptHandle(Peer.join(cluster, "second"));
 
-        reload("/data *(rw,no_root_squash,insecure)\n/other *(ro)");
+        reloadEverywhere("/data *(rw,no_root_squash,insecure)\n/other *(ro)");
         kept.write(0, "still");
 
-        reload("/data *(ro,no_root_squash,insecure)");
+        reloadEverywhere("/data *(ro,no_root_squash,insecure)");
         assertRefused(kept);
         await().until(() -> cluster.status().callbacks().get("CB_RECALL") > 0);
         Peer.Io reader = peer.open("f", Share.READ)
@@ -120,7 +131,7 @@ class AccessTest extends ProtocolFixture {
                 .get(0);
         assertThat(reader.read(0, 5)).startsWith("still");
 
-        reload("/data 192.0.2.1(rw)");
+        reloadEverywhere("/data 192.0.2.1(rw)");
         assertRefused(reader);
     }
 

@@ -347,6 +347,15 @@ class RecoveryIT extends ProtocolFixture {
         assertThat(home.resolve("mds")).doesNotExist();
     }
 
+    /** On a slow machine its time may be up before it has heard from everybody, and it then gives that as its reason. */
+    private void awaitRefusal(String recover, String reason) {
+        await().until(() -> {
+            LocalCluster.Outcome outcome = cluster.run(recover + " --timeout 4");
+            assertThat(outcome.status()).as("%s", outcome).isOne();
+            return outcome.err().contains(reason);
+        });
+    }
+
     @Test
     void refusesUntilItIsSafe() throws IOException {
         start(1);
@@ -356,9 +365,7 @@ class RecoveryIT extends ProtocolFixture {
         int holder = cluster.serverOf("f", 0, 0);
         assertThat(cluster.refuses("backup " + home.resolve("backup"))).contains("exists");
         assertThat(home.resolve("mds/checkpoint")).doesNotExist();
-        assertThat(cluster.run(recover("backup").replace("/mds ", "/second ") + " --timeout 4")
-                        .err())
-                .contains("a metadata server is still using it");
+        awaitRefusal(recover("backup").replace("/mds ", "/second "), "a metadata server is still using it");
 
         cluster.stopDataServer(holder);
         cluster.stopMds();
@@ -371,7 +378,7 @@ class RecoveryIT extends ProtocolFixture {
         whole[whole.length / 2] ^= 1;
         Files.write(home.resolve("flipped"), whole);
         assertThat(cluster.refuses(recover("flipped"))).contains("is damaged");
-        assertThat(cluster.run(recover("backup") + " --timeout 3").err()).contains("ds" + holder + " does not answer");
+        awaitRefusal(recover("backup"), "ds" + holder + " does not answer");
         assertThatThrownBy(cluster::startMds).hasMessageContaining("cannot open the store");
 
         assertThat(recoverAndStart(" --without ds" + holder)).containsExactly("lost: /data/f");

@@ -9,6 +9,7 @@ import com.google.gson.Gson;
 import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.ControlCall;
+import io.pnfsd.cluster.control.ExportCalls;
 import io.pnfsd.deploy.admin.Admin;
 import java.io.IOException;
 import java.net.ConnectException;
@@ -233,6 +234,13 @@ public final class Cluster {
     /** Until then, the MDS needs each of the file's DSs to know or change its size. */
     public void awaitSealed(String path) {
         awaitThat(path + " is sealed", () -> !ask(AdminCalls.WHERE, path).beingWritten());
+    }
+
+    /** A reload waits only so long for a slow DS, so this repeats it until one has told every DS. */
+    public void reloadEverywhere() {
+        awaitThat(
+                "every DS has the exports",
+                () -> ask(ExportCalls.RELOAD, true).untold().isEmpty());
     }
 
     /** Polls, and gives up at once when a node has crashed. */

@@ -1,5 +1,6 @@
 package io.pnfsd.mds.namespace;
 
+import static java.util.concurrent.TimeUnit.MINUTES;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
@@ -139,7 +140,7 @@ class EventLoopCreationTest {
                 var unused = inodes.newId(root.volume());
             }
         });
-        await().until(() -> verdict.getNumberOfDependents() > 0);
+        await().atMost(1, MINUTES).until(() -> verdict.getNumberOfDependents() > 0);
         assertThatThrownBy(() -> create("file")).hasCauseInstanceOf(Blocking.OnEventLoop.class);
         verdict.complete(true);
         worker.join();
