@@ -108,8 +108,10 @@ class StoredFormatIT {
         unpack(name);
         guest = rig.shell(LINUX_6_1);
         start();
+        cluster.awaitSealed("/mirrored/unclosed");
         cluster.mds().stop();
         recoverAndCheck();
+        cluster.admin("fsck");
     }
 
     @LongRunning
@@ -124,6 +126,19 @@ class StoredFormatIT {
             }
         }
         recoverAndCheck();
+
+        // Nobody has compared the open file's mirrors, so recover keeps one and leaves the other on its disk.
+        List<String> findings = cluster.adminFailure("fsck")
+                .lines()
+                .filter(line -> line.matches("[a-z ]+: /.*"))
+                .toList();
+        assertThat(findings)
+                .singleElement()
+                .asString()
+                .startsWith("orphaned: ")
+                .containsAnyOf(cluster.dataFiles("/mirrored/unclosed").paths().stream()
+                        .map(Path::toString)
+                        .toArray(String[]::new));
     }
 
     private void recoverAndCheck() throws Exception {
@@ -134,7 +149,7 @@ class StoredFormatIT {
         mount();
         assertEqualsExpected();
         finishTheRestore();
-        assertClean();
+        assertScrubFindsNothing();
     }
 
     private void start() throws Exception {
@@ -186,11 +201,15 @@ class StoredFormatIT {
     }
 
     private void assertClean() throws Exception {
+        assertScrubFindsNothing();
+        cluster.admin("fsck");
+    }
+
+    private void assertScrubFindsNothing() throws Exception {
         cluster.awaitWholeWithout();
         assertThat(cluster.admin("scrub", "--wait").lines())
                 .hasSameSizeAs(VOLUMES)
                 .allSatisfy(line -> assertThat(line).endsWith("healed 0"));
-        cluster.admin("fsck");
     }
 
     private static String onEach(List<String> volumes, String command) {
