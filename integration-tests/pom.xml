@@ -9,6 +9,10 @@
   <artifactId>pnfsd-integration-tests</artifactId>
   <description>Tests with real kernels and real processes</description>
 
+  <properties>
+    <tags.left.out>long</tags.left.out>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>io.pnfsd</groupId>
@@ -77,6 +81,7 @@
             <pnfsd.root>${project.basedir}/..</pnfsd.root>
             <pnfsd.scratch>scratch${surefire.forkNumber}</pnfsd.scratch>
           </systemPropertyVariables>
+          <excludedGroups>${tags.left.out}</excludedGroups>
           <failIfNoTests>true</failIfNoTests>
           <!-- Each JVM has a network of its own, and most tests spend much of their time waiting for timeouts. -->
           <forkCount>2</forkCount>
@@ -94,4 +99,19 @@
       </plugin>
     </plugins>
   </build>
+
+  <profiles>
+    <!-- Adds the long tests. Naming a test turns it on too, so that the test runs whatever its tag. -->
+    <profile>
+      <id>all</id>
+      <activation>
+        <property>
+          <name>it.test</name>
+        </property>
+      </activation>
+      <properties>
+        <tags.left.out/>
+      </properties>
+    </profile>
+  </profiles>
 </project>

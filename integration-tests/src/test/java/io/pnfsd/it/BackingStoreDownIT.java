@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.google.common.base.Stopwatch;
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.Layout;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Report;
 import io.pnfsd.it.rig.Rig;
 import io.pnfsd.it.rig.Shell;
@@ -20,6 +21,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** What a volume without a fill fetches, and what it does without its store. Both layout types share the waits. */
+@LongRunning
 class BackingStoreDownIT {
     private static final Duration TIMEOUT = Duration.ofSeconds(25);
 

@@ -5,6 +5,7 @@ import static io.pnfsd.it.rig.Rig.MIB;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pnfsd.it.rig.Cluster;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Rig;
 import io.pnfsd.it.rig.Shell;
 import io.pnfsd.it.rig.StoreTraffic;
@@ -14,6 +15,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** A kernel uses a cache of a directory that {@code nrv-serve --writable} serves. */
+@LongRunning
 class CacheIT {
     private static final long SIZE_BYTES = 24 * MIB;
     private static final long HOT_BYTES = 8 * MIB;

@@ -9,6 +9,7 @@ import com.google.gson.Gson;
 import io.pnfsd.it.rig.ComposeFile;
 import io.pnfsd.it.rig.Engine;
 import io.pnfsd.it.rig.Layout;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Rig;
 import io.pnfsd.it.rig.Shell;
 import io.pnfsd.it.rig.Status;
@@ -25,6 +26,7 @@ import org.testcontainers.containers.startupcheck.OneShotStartupCheckStrategy;
 import org.testcontainers.lifecycle.Startables;
 
 /** The compose file's cluster, from the project's image. The client has no route to the containers' own addresses. */
+@LongRunning
 class ContainerIT {
     private static final int FILES = 16;
     private static final int FILE_BYTES = 2 * MIB;

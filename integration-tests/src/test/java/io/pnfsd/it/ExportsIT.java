@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.DataFiles;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Partition;
 import io.pnfsd.it.rig.Report;
 import io.pnfsd.it.rig.Rig;
@@ -19,6 +20,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** A kernel gets what the exports file and the mode bits allow, and no more. */
+@LongRunning
 class ExportsIT {
     private static final String EXPORTS = Cluster.OPEN_EXPORT + """
             /readonly 192.0.2.0/24(no_root_squash)

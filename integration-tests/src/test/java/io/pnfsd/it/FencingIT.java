@@ -7,6 +7,7 @@ import io.pnfsd.it.rig.Clients.Client;
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.DataFiles;
 import io.pnfsd.it.rig.Layout;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Partition;
 import io.pnfsd.it.rig.Rig;
 import io.pnfsd.it.rig.Shell;
@@ -20,6 +21,7 @@ import org.junit.jupiter.params.provider.CsvSource;
  * A client that goes silent with a lock and a writable layout cannot harm the one that takes over. It loses only the
  * MDS, which is the hard case: it still reaches the DSs, and nothing tells it that its layout is void.
  */
+@LongRunning
 class FencingIT {
     private static final int BYTES = 256 * 1024;
 

@@ -8,6 +8,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.Flood;
 import io.pnfsd.it.rig.Kernel;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Node;
 import io.pnfsd.it.rig.Rig;
 import io.pnfsd.it.rig.Shell;
@@ -18,6 +19,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** Oversized, cut, random and idle connections on every port leave the cluster serving, and its memory bounded. */
+@LongRunning
 class FloodIT {
     private record Target(Node node, int port, List<Flood.Framing> framings) {
         Target(Node node, int port, Flood.Framing... framings) {

@@ -5,6 +5,7 @@ import static io.pnfsd.it.rig.Rig.MIB;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pnfsd.it.rig.Layout;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Report;
 import io.pnfsd.it.rig.Rig;
 import java.util.List;
@@ -13,6 +14,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
 
 /** Git leans on exclusive creates, renames, links, read-only files and mmap, and checks every byte itself. */
+@LongRunning
 class GitIT {
     private static final int COMMITS = 10;
     private static final int FILES_PER_COMMIT = 20;

@@ -14,6 +14,7 @@ import com.google.gson.JsonObject;
 import io.pnfsd.it.rig.Browser;
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.DataFiles;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Node;
 import io.pnfsd.it.rig.Promtool;
 import io.pnfsd.it.rig.Query;
@@ -37,6 +38,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** What an administrator sees of a start, a mount, a restore, a DS's failure and its repair. */
+@LongRunning
 class MonitoringIT {
     private static final String VOLUME = "/<img src=x onerror=alert(1)>\"} 1\n\u202e</script>";
     private static final String VOLUME_SHOWN = "/<img src=x onerror=alert(1)>\"} 1\\n\\u202e</script>";

@@ -6,6 +6,7 @@ import static io.pnfsd.it.rig.Rig.MIB;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pnfsd.it.rig.Cluster;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Rig;
 import io.pnfsd.it.rig.RpcbindDaemon;
 import io.pnfsd.it.rig.Shell;
@@ -16,6 +17,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** NFSv3, MOUNT and rpcbind, with both kernels and with libnfs. The checks share one boot. */
+@LongRunning
 class Nfs3IT {
     private static final int FILE_BYTES = 5 * MIB + 123;
     private static final String REGISTERED = "rpcinfo -p $mds | awk '$1 ~ /10000[35]/ { print $1, $2, $3, $4 }'";

@@ -9,6 +9,7 @@ import static org.awaitility.Awaitility.await;
 import com.google.gson.Gson;
 import io.pnfsd.it.rig.Installation;
 import io.pnfsd.it.rig.Layout;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Rig;
 import io.pnfsd.it.rig.Shell;
 import io.pnfsd.it.rig.Status;
@@ -20,6 +21,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** The .deb and the tarball work by themselves, with the units' commands and the settings that they ship. */
+@LongRunning
 class PackagesIT {
     private static final List<String> SERVERS = List.of("mds", "ds", "zookeeper");
 

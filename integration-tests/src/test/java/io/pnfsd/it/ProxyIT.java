@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.Layout;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Report;
 import io.pnfsd.it.rig.Rig;
 import io.pnfsd.it.rig.Traffic;
@@ -15,6 +16,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
 /** The MDS forwards the I/O of a client that has no layout driver. */
+@LongRunning
 class ProxyIT {
     @RegisterExtension
     final Rig rig = new Rig();

@@ -8,6 +8,7 @@ import com.google.common.base.Stopwatch;
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.DataFiles;
 import io.pnfsd.it.rig.Layout;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Node;
 import io.pnfsd.it.rig.Report;
 import io.pnfsd.it.rig.Rig;
@@ -21,6 +22,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** The administrator raises the level of live data, loses ZooKeeper, drains a DS and lowers the level again. */
+@LongRunning
 class ReshapeIT {
     private static final Duration REPAIR_AFTER = Duration.ofSeconds(3);
     private static final int DATA_MIB = 16 * 4;

@@ -10,6 +10,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pnfsd.it.rig.Absence;
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.Layout;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Node;
 import io.pnfsd.it.rig.Rig;
 import io.pnfsd.it.rig.Shell;
@@ -27,6 +28,7 @@ import org.junit.jupiter.params.provider.CsvSource;
  * A kernel reads and changes a restored tree while it fills and its servers crash. In the end it equals a local copy
  * that has had the same changes.
  */
+@LongRunning
 class RestoreIT {
     private static final long STREAMED_BYTES = 32 * MIB;
 

@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.Kernel;
 import io.pnfsd.it.rig.Layout;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Report;
 import io.pnfsd.it.rig.Rig;
 import io.pnfsd.it.rig.Traffic;
@@ -19,6 +20,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
 /** One kernel writes, and a fresh one of the other version reads it all back. */
+@LongRunning
 class RoundTripIT {
     private static final long DIRECT_BYTES = 6L * MIB + 512;
 

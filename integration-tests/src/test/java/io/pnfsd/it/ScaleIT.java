@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pnfsd.it.rig.BulkClient;
 import io.pnfsd.it.rig.Cluster;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Report;
 import io.pnfsd.it.rig.Rig;
 import io.pnfsd.it.rig.Shell;
@@ -21,6 +22,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** A volume with very many files lists them right, bounds a client's delegations, and tells the truth about space. */
+@LongRunning
 class ScaleIT {
     private static final int FILES = 100_000;
     private static final int PAUSES = 50;

@@ -8,6 +8,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.DataFiles;
 import io.pnfsd.it.rig.Layout;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Report;
 import io.pnfsd.it.rig.Rig;
 import io.pnfsd.it.rig.Traffic;
@@ -16,6 +17,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
 
 /** Bytes that were overwritten, cut off or removed are gone, from readers and from the disks. */
+@LongRunning
 class TruncateIT {
     /** Reaches into a second flex unit. */
     private static final long OLD_BYTES = 65L * MIB + 100;

@@ -8,6 +8,7 @@ import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.DataFiles;
 import io.pnfsd.it.rig.Kernel;
 import io.pnfsd.it.rig.Layout;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Rig;
 import io.pnfsd.it.rig.Shell;
 import io.pnfsd.it.rig.Status;
@@ -16,6 +17,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
 /** Two kernels share files. The checks share one boot, and each uses files of its own and closes them. */
+@LongRunning
 class TwoClientsIT {
     private static final int ROWS_EACH = 25;
 

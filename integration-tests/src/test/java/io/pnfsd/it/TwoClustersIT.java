@@ -5,6 +5,7 @@ import static io.pnfsd.it.rig.Rig.MIB;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pnfsd.it.rig.Cluster;
+import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Rig;
 import io.pnfsd.it.rig.Shell;
 import io.pnfsd.it.rig.StoreTraffic;
@@ -14,6 +15,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** One cluster restores and caches a volume of another, with which it shares no secret, while a kernel writes to that. */
+@LongRunning
 class TwoClustersIT {
     private static final String FROM = "--from=nrv://192.0.2.7:2050/data";
 

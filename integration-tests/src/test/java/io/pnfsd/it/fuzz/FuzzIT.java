@@ -8,6 +8,7 @@ import com.code_intelligence.jazzer.api.FuzzedDataProvider;
 import com.code_intelligence.jazzer.sanitizers.Constants;
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
+import io.pnfsd.it.rig.LongRunning;
 import java.io.File;
 import java.io.IOException;
 import java.net.URI;
@@ -24,6 +25,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 
 /** Runs each {@link Fuzzer} under Jazzer. {@code -Dpnfsd.fuzz.seconds=N} runs each for that long instead. */
+@LongRunning
 class FuzzIT {
     private static final long SEED = Long.getLong("pnfsd.fuzz.seed", 1);
     private static final long SECONDS = Long.getLong("pnfsd.fuzz.seconds", 0);
