@@ -127,7 +127,7 @@ class SeparateServersTest {
                     .until(() -> dataFileOfSize(data.length), Optional::isPresent)
                     .orElseThrow();
             servers.pop().close();
-            Files.write(dataFile, new byte[0]); // As a power cut may leave it.
+            Files.write(dataFile, new byte[data.length]); // As a power cut may leave it.
             start("ds", 10);
             LocalPorts.awaitServer(port + 11);
             sink.finish();

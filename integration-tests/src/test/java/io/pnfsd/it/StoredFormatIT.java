@@ -9,6 +9,7 @@ import io.pnfsd.it.rig.DataFiles;
 import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Node;
 import io.pnfsd.it.rig.Rig;
+import io.pnfsd.it.rig.Scrape;
 import io.pnfsd.it.rig.Shell;
 import io.pnfsd.it.rig.StoreTraffic;
 import io.pnfsd.it.rig.StoredRelease;
@@ -100,6 +101,25 @@ class StoredFormatIT {
                 .hasSize(2)
                 .allSatisfy(mirror -> assertThat(mirror).hasSameBinaryContentAs(expected));
         cluster.assertHolds(path, expected);
+    }
+
+    @ParameterizedTest(name = "{0}")
+    @MethodSource("releases")
+    void theOldChecksumsProtectReads(String name) throws Exception {
+        unpack(name);
+        String path = "/mirrored/added";
+        Path expected = rig.work("expected" + path);
+        List<Path> mirrors = release.dataFiles(path).column(0);
+        StoredRelease.flip(mirrors.get(0), 0);
+        StoredRelease.flip(mirrors.get(1), Files.size(expected) - 1);
+        start();
+
+        cluster.assertHolds(path, expected);
+
+        assertThat(Scrape.of(cluster.dataServers()).sum("pnfsd_damaged_blocks_total"))
+                .isPositive();
+        cluster.awaitEqualCopies(release.dataFiles(path), 2);
+        assertThat(mirrors.get(0)).hasSameBinaryContentAs(expected);
     }
 
     @ParameterizedTest(name = "{0}")

@@ -104,9 +104,9 @@ class ControlServiceTest {
     void aNewerVersionIsRefusedByName() {
         EmbeddedChannel channel = new EmbeddedChannel(new Authenticator(KEY, true));
         ByteBuf greeting =
-                Unpooled.buffer().writeBytes("PNFC".getBytes(UTF_8)).writeInt(2).writeZero(16);
+                Unpooled.buffer().writeBytes("PNFC".getBytes(UTF_8)).writeInt(3).writeZero(16);
         assertThatThrownBy(() -> channel.writeInbound(greeting))
-                .hasMessageContaining("version 2 of the control protocol");
+                .hasMessageContaining("version 3 of the control protocol");
         channel.finishAndReleaseAll();
     }
 }

@@ -24,7 +24,7 @@ public final class Admin implements AutoCloseable {
     public static final HostPort DEFAULT_ADDRESS = new HostPort("127.0.0.1", Nfs.DEFAULT_PORT);
 
     /** A failure that may pass once the MDS has started. */
-    static final class NotYet extends IOException {
+    public static final class NotYet extends IOException {
         private static final long serialVersionUID = 1;
 
         NotYet(String message) {

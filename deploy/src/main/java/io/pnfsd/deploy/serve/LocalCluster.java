@@ -13,6 +13,7 @@ import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.ZooKeeperService;
 import io.pnfsd.cluster.node.Lifetime;
 import io.pnfsd.cluster.node.Timing;
+import io.pnfsd.cluster.text.Reason;
 import io.pnfsd.deploy.admin.Admin;
 import io.pnfsd.ds.DataServer;
 import io.pnfsd.ds.files.Capacity;
@@ -124,14 +125,7 @@ record LocalCluster(
     boolean awaitServing(BooleanSupplier giveUp) throws IOException {
         try (Admin admin = new Admin(address(), secretFile())) {
             for (long polls = 1; !giveUp.getAsBoolean(); polls++) {
-                ClusterStatus status = admin.call(AdminCalls.STATUS, true);
-                long up = status.forgottenDataServers()
-                        + status.dataServers().stream()
-                                .filter(AdminCalls.DataServerStatus::answers)
-                                .count();
-                Optional<String> obstacle = up < dataServers
-                        ? Optional.of(up + " of " + dataServers + " data servers are up")
-                        : Admin.firstProblem(status);
+                Optional<String> obstacle = obstacle(admin);
                 if (obstacle.isEmpty()) {
                     return true;
                 }
@@ -142,6 +136,22 @@ record LocalCluster(
             }
             return false;
         }
+    }
+
+    private Optional<String> obstacle(Admin admin) throws IOException {
+        ClusterStatus status;
+        try {
+            status = admin.call(AdminCalls.STATUS, true);
+        } catch (Admin.NotYet slow) {
+            return Optional.of(Reason.of(slow));
+        }
+        long up = status.forgottenDataServers()
+                + status.dataServers().stream()
+                        .filter(AdminCalls.DataServerStatus::answers)
+                        .count();
+        return up < dataServers
+                ? Optional.of(up + " of " + dataServers + " data servers are up")
+                : Admin.firstProblem(status);
     }
 
     /** Waits for all, even after one has failed, so that each that did start gets stopped. */

@@ -92,11 +92,6 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
     /** Those that the MDS names to it for damaged blocks. */
     List<Donors.Donor> mirrors = List.of();
 
-    /** How far it had come at its last answer, and what the MDS tells it of that at a restart. */
-    Position position = Position.NONE;
-
-    Position witnessed = Position.NONE;
-    boolean isBehind;
     long sentBytes;
     int calls;
 
@@ -129,7 +124,7 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
                 SECRET,
                 capacityBytes,
                 new DataNode.Parts(store, disk, this, random, this, this, Runnable::run, Runnable::run));
-        isBehind = !ask(TermCalls.ADOPT, new TermCalls.Adoption(MDS, witnessed));
+        ask(TermCalls.ADOPT, new TermCalls.Adoption(Position.NONE, Position.NONE));
         store.commits = 0;
     }
 
@@ -211,9 +206,7 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
 
     @CanIgnoreReturnValue
     <A, R> R ask(ControlCall<A, R> call, A argument) throws IOException {
-        Stamped<R> answer = node.answer(call, new Stamped<>(MDS, argument));
-        position = answer.sender();
-        return answer.value();
+        return node.answer(call, new Stamped<>(MDS, argument)).value();
     }
 
     @CanIgnoreReturnValue

@@ -268,6 +268,8 @@ class DataPathTest extends ProtocolFixture {
         cluster.stopDataServer(second);
         cluster.startDataServer(first);
         Peer.Io io = peer.open("file", Share.READ).throughMds();
+        assertThatThrownBy(() -> io.read(0, 9)).as("the other may be back soon").hasMessage("DELAY");
+        cluster.skip(LocalCluster.REPAIR_AFTER);
         assertThatThrownBy(() -> io.read(0, 9)).hasMessage("IO");
         cluster.startDataServer(second);
         assertThat(io.read(0, 9)).isEqualTo("abc|");

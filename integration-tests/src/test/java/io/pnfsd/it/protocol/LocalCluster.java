@@ -147,25 +147,32 @@ final class LocalCluster implements AutoCloseable {
 
     /** A scheduled scrub has a rate at which only {@link #skip} gets it past its first turn. */
     void startMds() throws IOException {
-        running.put(
-                "mds",
-                MetadataServer.start(new MetadataServer.Settings(
-                        home.resolve("mds"),
-                        zooKeeperAddress(),
-                        SECRET,
-                        ExportsSource.read(Files.writeString(home.resolve("exports"), exports), new AtomicBoolean()),
-                        BindAddresses.of(List.of(host)),
-                        PORT,
-                        List.of(),
-                        mirrors,
-                        LayoutType.FILES,
-                        LEASE,
-                        01777,
-                        new MetadataServer.Healing(
-                                REPAIR_AFTER, repairBytesPerSecond, new Scrubber.Schedule(SCRUB_EVERY, 1, 0)),
-                        MetadataServer.USUAL_WORKERS,
-                        time)));
+        running.put("mds", startMds("mds", host));
         awaitDataServers();
+    }
+
+    /** One from another directory, at another address. The caller must close it. */
+    Lifetime startOtherMds(String directory) throws IOException {
+        return startMds(directory, hostIn(128));
+    }
+
+    private Lifetime startMds(String directory, String address) throws IOException {
+        return MetadataServer.start(new MetadataServer.Settings(
+                home.resolve(directory),
+                zooKeeperAddress(),
+                SECRET,
+                ExportsSource.read(Files.writeString(home.resolve("exports"), exports), new AtomicBoolean()),
+                BindAddresses.of(List.of(address)),
+                PORT,
+                List.of(),
+                mirrors,
+                LayoutType.FILES,
+                LEASE,
+                01777,
+                new MetadataServer.Healing(
+                        REPAIR_AFTER, repairBytesPerSecond, new Scrubber.Schedule(SCRUB_EVERY, 1, 0)),
+                MetadataServer.USUAL_WORKERS,
+                time));
     }
 
     void stopMds() {
@@ -196,22 +203,31 @@ final class LocalCluster implements AutoCloseable {
     }
 
     void launchDataServer(int k) throws IOException {
-        running.put(
-                "ds" + k,
-                DataServer.start(new DataServer.Settings(
-                        home.resolve("ds" + k),
-                        zooKeeperAddress(),
-                        SECRET,
-                        BindAddresses.of(moved.getOrDefault(k, List.of(host))),
-                        PORT + 10 * (k + 1),
-                        "ds" + k,
-                        capacityBytes,
-                        DataServer.USUAL_WORKERS)));
+        running.put("ds" + k, startDataServer(k, "ds" + k, moved.getOrDefault(k, List.of(host))));
+    }
+
+    /** Like {@link #startOtherMds}. */
+    Lifetime startOtherDataServer(int k, String directory) throws IOException {
+        return startDataServer(k, directory, List.of(hostIn(128)));
+    }
+
+    private Lifetime startDataServer(int k, String directory, List<String> addresses) throws IOException {
+        return DataServer.start(new DataServer.Settings(
+                home.resolve(directory),
+                zooKeeperAddress(),
+                SECRET,
+                BindAddresses.of(addresses),
+                PORT + 10 * (k + 1),
+                directory,
+                capacityBytes,
+                DataServer.USUAL_WORKERS));
     }
 
     void stopDataServer(int k) {
         running.remove("ds" + k).close();
-        awaitDataServers();
+        if (running.containsKey("mds")) {
+            awaitDataServers();
+        }
     }
 
     /** Whether the file's write intent has ended. */

@@ -180,6 +180,14 @@ public final class Cluster {
         return this;
     }
 
+    /** Puts each DS on btrfs, in an image that is named as its directory's parent with ".img". Call it before the first start. */
+    public Cluster onBtrfs() throws IOException, InterruptedException {
+        for (Node ds : dataServers) {
+            disks.put(ds, Disk.btrfs(ds.dir().getParent()));
+        }
+        return this;
+    }
+
     /** Gives each node a tmpfs of its own, where a sync costs nothing. Call it before the first start. */
     public Cluster inMemory() throws IOException, InterruptedException {
         for (Node node : nodes()) {

@@ -15,6 +15,12 @@ record Disk(Path mountPoint) {
         return new Disk(mountPoint);
     }
 
+    /** It answers EIO for a block that has changed behind its back. */
+    static Disk btrfs(Path mountPoint) throws IOException, InterruptedException {
+        Command.run(SCRIPT, "btrfs", mountPoint, "256M");
+        return new Disk(mountPoint);
+    }
+
     static Disk inMemory(Path mountPoint) throws IOException, InterruptedException {
         Command.run("mount", "--mkdir", "-t", "tmpfs", "-o", "size=2G", "tmpfs", mountPoint);
         return new Disk(mountPoint);

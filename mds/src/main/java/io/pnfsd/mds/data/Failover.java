@@ -94,7 +94,7 @@ public final class Failover {
             Map<Replica, Finding> found = requireNonNull(findings.get(file));
             Predicate<Copy> isWell = copy -> found.containsKey(copy.replica())
                     && found.get(copy.replica()).trouble() != Finding.Trouble.BROKEN
-                    && !hasFailed.test(file, copy)
+                    && faults.of(file, copy) == null
                     && pool.link(copy.server()).isInService();
             for (Copy copy : draft.storage().copies()) {
                 List<Copy> others = draft.storage().serving(copy.column()).stream()
@@ -104,7 +104,11 @@ public final class Failover {
                     giveUp(draft, copy, others, found.get(copy.replica()));
                 } else if (copy.serves()
                         && !others.isEmpty()
-                        && !pool.link(copy.server()).isInService()) {
+                        && !pool.link(copy.server()).isInService()
+                        && !isIrreplaceable(
+                                draft.storage(),
+                                copy,
+                                Few.map(others, other -> requireNonNull(found.get(other.replica()))))) {
                     draft.standDown(copy, Copy.Role.STALE);
                 } else if (faults.of(file, copy) != null && found.containsKey(copy.replica())) {
                     noteDamage(draft, copy, found.get(copy.replica()));
@@ -112,6 +116,17 @@ public final class Failover {
             }
             fenceWriters(draft);
         });
+    }
+
+    /**
+     * A write to a damaged block may have reached only the copy that is away. Its block then fits no checksum of the others,
+     * so only a copy that is still current can heal them.
+     */
+    private boolean isIrreplaceable(Storage storage, Copy away, List<Finding> others) {
+        return storage.mirrorsMayDiffer()
+                && away.health() == Copy.Health.SOUND
+                && !pool.link(away.server()).isForgotten()
+                && Few.all(others, other -> other.trouble() == Finding.Trouble.DAMAGED);
     }
 
     /** Writers whose layouts name a copy that has gone must not go on with the others. */
