@@ -118,7 +118,12 @@ public final class DataNode implements AutoCloseable {
 
         onAnyTerm(TermCalls.GREET, unused -> term.greet());
         onAnyTerm(TermCalls.ADOPT, call -> term.adopt(call.sender(), call.value()));
-        on(DataCalls.HEARTBEAT, this::heartbeat);
+        on(DataCalls.HEARTBEAT, briefing -> {
+            if (!term.isServing()) { // So that the MDS connects anew.
+                throw new IOException("it awaits a review");
+            }
+            return heartbeat(briefing);
+        });
         on(DataCalls.MEASURE, unused -> measure().with(sources.outages()));
         on(PassList.CALL, door::adopt);
         on(DataCalls.INSPECT, maintenance::inspect);

@@ -35,6 +35,7 @@ public final class Rebuild {
             try (Store empty = Store.open(draft, true, STORE_MEMORY_BYTES)) {
                 WitnessedStore.disinherit(empty);
             }
+            NodeDirectory.giveToOwnerOf(home.path().resolve(LocalDisk.DATA), draft);
             Optional<Path> aside = Optional.empty();
             if (Files.exists(store)) {
                 aside = Optional.of(Files.move(

@@ -62,7 +62,7 @@ class DiskFaultsIT {
         guest.run(read);
 
         assertThat(guest.run("errors READ")).as("READs that have failed").isEqualTo(errors);
-        assertThat(metric("healed") - healed).isOne();
+        cluster.awaitThat("one block counts as healed", () -> metric("healed") - healed == 1);
         assertThat(data.blocksOf(content)).as("right blocks on both mirrors").isEqualTo(2 * SIZE / BLOCK - 1);
     }
 

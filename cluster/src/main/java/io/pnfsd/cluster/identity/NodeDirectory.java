@@ -1,5 +1,6 @@
 package io.pnfsd.cluster.identity;
 
+import com.google.common.io.MoreFiles;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.cluster.text.Reason;
 import java.io.IOException;
@@ -7,6 +8,7 @@ import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.LinkOption;
 import java.nio.file.Path;
+import java.nio.file.attribute.UserPrincipal;
 import java.util.Optional;
 import java.util.Set;
 import java.util.UUID;
@@ -74,6 +76,17 @@ public final class NodeDirectory implements AutoCloseable {
     }
 
     /** Absolute and normalised. */
+    /** For a new store: root may be working on the directory of a server that runs as another user. */
+    public static void giveToOwnerOf(Path model, Path store) throws IOException {
+        UserPrincipal owner = Files.getOwner(model);
+        if (!Files.getOwner(store).equals(owner)) {
+            for (Path file : MoreFiles.listFiles(store)) {
+                Files.setOwner(file, owner);
+            }
+            Files.setOwner(store, owner);
+        }
+    }
+
     public Path path() {
         return path;
     }

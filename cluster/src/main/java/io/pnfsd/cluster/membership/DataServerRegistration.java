@@ -7,9 +7,9 @@ import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.text.Printable;
 import java.io.IOException;
 import java.time.Duration;
-import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
@@ -38,6 +38,7 @@ public final class DataServerRegistration implements AutoCloseable {
     private @Nullable Session registeredIn;
     private long awaitedSession;
     private long awaitedSinceNanos;
+    private long lastLookNanos;
     private volatile @Nullable Session contacted;
 
     private DataServerRegistration(
@@ -138,12 +139,17 @@ public final class DataServerRegistration implements AutoCloseable {
 
     private boolean isElsewhere(DataServerInfo other) {
         return registeredIn == null
-                && (other.port() != info.port() || Collections.disjoint(other.addresses(), info.addresses()));
+                && (other.port() != info.port()
+                        || !Set.copyOf(other.addresses()).equals(Set.copyOf(info.addresses())));
     }
 
     /** The session of a server that has moved ends soon. One that goes on is that of the original, and this is a copy. */
     private void awaitEndOf(DataServerInfo other, long itsSession) throws IOException {
-        if (awaitedSession != itsSession) {
+        // ZooKeeper renews every session when it has been away.
+        boolean wasInterrupted = System.nanoTime() - lastLookNanos
+                > RECHECK_WHILE_WAITING.multipliedBy(6).toNanos();
+        lastLookNanos = System.nanoTime();
+        if (awaitedSession != itsSession || wasInterrupted) {
             awaitedSession = itsSession;
             awaitedSinceNanos = System.nanoTime();
         } else if (System.nanoTime() - awaitedSinceNanos

@@ -227,7 +227,15 @@ public final class BlockMap {
 
     /** Whether any of these bytes is LOST or DAMAGED. */
     public synchronized boolean hasLost(long offset, long count) {
-        return Few.any(claims, claim -> claim.isLoss() && has(claim, offset, count));
+        return Few.any(
+                claims, claim -> claim.isLoss() && has(claim, offset, count) && !isAllComing(claim, offset, count));
+    }
+
+    /** A join leaves blocks DAMAGED that it is to fetch. */
+    private boolean isAllComing(Claim loss, long offset, long count) {
+        RoaringBitmap left = RoaringBitmap.and(loss.absent, blocksOf(offset, count));
+        claims.stream().filter(claim -> !claim.isLoss()).forEach(claim -> left.andNot(claim.absent));
+        return left.isEmpty();
     }
 
     private static boolean has(Claim claim, long offset, long count) {

@@ -33,6 +33,9 @@ public record Comparisons(DataFiles files, Loader loader) {
         try {
             file.requireServed(probe.resetEpoch());
             file.body().verifyComparable();
+            if (!probe.mayBeOutdated()) {
+                file.body().checkWhole();
+            }
             return file;
         } catch (IOException | RuntimeException e) {
             file.close();

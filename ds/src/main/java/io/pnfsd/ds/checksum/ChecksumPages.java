@@ -134,7 +134,9 @@ final class ChecksumPages {
         dirty.clear();
         for (int page : saving) {
             int[] sums = loaded.get(page);
-            if (sums == null) {
+            if (sums == null || Arrays.stream(sums).allMatch(sum -> sum == 0)) {
+                hold(page, null);
+                listed.remove(page);
                 batch.delete(keyOf.apply(page));
             } else {
                 ByteBuffer bytes = ByteBuffer.allocate(sums.length * Integer.BYTES);

@@ -131,12 +131,23 @@ public final class ChecksummedDisk {
         commit(new Batch());
     }
 
-    /** Call it before taking more memory, with no file locked. */
-    void makeRoom() throws IOException {
+    /** Call it or {@link #makeRoomToRead} before taking more memory, with no file locked. */
+    void makeRoomToWrite() throws IOException {
         if (memoryBytes.get() > MAX_MEMORY_BYTES) {
             Blocking.ahead();
             flush();
             byName.values().forEach(FileChecksums::evict);
+        }
+    }
+
+    /** Reads go on while a full disk keeps the store from taking what writers have left. */
+    void makeRoomToRead() throws IOException {
+        if (memoryBytes.get() > MAX_MEMORY_BYTES) {
+            Blocking.ahead();
+            byName.values().forEach(FileChecksums::evict);
+            if (memoryBytes.get() > 2 * MAX_MEMORY_BYTES) {
+                makeRoomToWrite();
+            }
         }
     }
 }

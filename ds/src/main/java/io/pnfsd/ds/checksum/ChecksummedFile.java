@@ -104,12 +104,16 @@ public final class ChecksummedFile implements VerifiedFile {
 
     /** Whether the disk gives the first bytes of a block, and they have this checksum. */
     private boolean has(long block, int count, int sum) {
+        return sum != BlockChecksum.UNKNOWN && sumOnDisk(block, count) == sum;
+    }
+
+    private int sumOnDisk(long block, int count) {
         ByteBuf bytes = ByteBufAllocator.DEFAULT.directBuffer(Blocks.BYTES);
         try {
             readRaw(block * Blocks.BYTES, count, bytes);
-            return BlockChecksum.of(bytes) == sum;
+            return BlockChecksum.of(bytes);
         } catch (IOException unreadable) {
-            return false; // The callers treat the block as damaged.
+            return BlockChecksum.UNKNOWN; // The callers treat the block as damaged.
         } finally {
             bytes.release();
         }
@@ -157,7 +161,7 @@ public final class ChecksummedFile implements VerifiedFile {
         } catch (IOException e) {
             // The reading below meets it again, and finds out which blocks it concerns.
         }
-        disk.makeRoom();
+        disk.makeRoomToRead();
         try (var unused = lock()) {
             if (found == null || sums.changes.get() != seen) {
                 readLocked(first, blocks, into.writerIndex(start));
@@ -246,11 +250,20 @@ public final class ChecksummedFile implements VerifiedFile {
         }
     }
 
+    /** A checksum that is missing or a hole's counts only if no change has come since the block failed it. */
     @Override
     public boolean isSound(long offset) throws IOException {
+        long block = offset / Blocks.BYTES;
         try (var unused = lock()) {
+            int sum = table.get(block);
+            synchronized (sums) {
+                if ((sum == 0 || sum == BlockChecksum.UNKNOWN) && !sums.failed.contains((int) block)) {
+                    return false;
+                }
+            }
             file.dropFromCache(offset, Blocks.BYTES);
-            return has(offset / Blocks.BYTES, Blocks.BYTES, table.get(offset / Blocks.BYTES));
+            int found = sumOnDisk(block, Blocks.BYTES);
+            return found != BlockChecksum.UNKNOWN && (found == sum || sum == BlockChecksum.UNKNOWN);
         }
     }
 
@@ -273,7 +286,8 @@ public final class ChecksummedFile implements VerifiedFile {
                 bytes.writeZero(Blocks.BYTES);
             }
             int length = (int) Longs.constrainToRange(file.length() - offset, count, Blocks.BYTES);
-            change(offset, length, () -> file.write(offset, bytes.slice(0, length)));
+            logAhead(offset, length);
+            change(() -> file.write(offset, bytes.slice(0, length)));
             table.set(block, checksum);
             noteFailed(List.of(new Extent(offset, offset + Blocks.BYTES)));
         } finally {
@@ -290,8 +304,8 @@ public final class ChecksummedFile implements VerifiedFile {
                 return false;
             }
             Instant written = file.modified();
-            sums.changes.incrementAndGet();
-            file.write(offset, block.slice(block.readerIndex(), (int) Math.min(Blocks.BYTES, file.length() - offset)));
+            int count = (int) Math.min(Blocks.BYTES, file.length() - offset);
+            change(() -> file.write(offset, block.slice(block.readerIndex(), count)));
             file.setModified(written);
             return has(offset / Blocks.BYTES, Blocks.BYTES, sum);
         }
@@ -334,7 +348,7 @@ public final class ChecksummedFile implements VerifiedFile {
         int head = Math.min(count, Math.floorMod(-offset, Blocks.BYTES));
         int tail = (count - head) % Blocks.BYTES;
         int[] whole = BlockChecksum.ofEach(data.slice(data.readerIndex() + head, count - head - tail));
-        disk.makeRoom();
+        disk.makeRoomToWrite();
         try (var unused = lock()) {
             int[] made = table.get(first, (int) (Blocks.covering(offset + count) - first));
             System.arraycopy(whole, 0, made, head > 0 ? 1 : 0, whole.length);
@@ -344,7 +358,13 @@ public final class ChecksummedFile implements VerifiedFile {
             if (tail > 0) {
                 made[made.length - 1] = sumAfter(offset + count - tail, data.slice(data.writerIndex() - tail, tail));
             }
-            change(offset, count, () -> file.write(offset, data));
+            logAhead(offset, count);
+            try {
+                change(() -> file.write(offset, data));
+            } catch (IOException e) {
+                setWhereStored(first, made);
+                throw e;
+            }
             table.set(first, made);
         }
     }
@@ -368,18 +388,21 @@ public final class ChecksummedFile implements VerifiedFile {
         void run() throws IOException;
     }
 
-    /** The caller sets the new checksums afterwards. */
-    private void change(long offset, long count, Change change) throws IOException {
-        logAhead(offset, count);
+    private void change(Change change) throws IOException {
         sums.changes.incrementAndGet();
         try {
             change.run();
-        } catch (IOException e) {
-
-            table.forget(offset / Blocks.BYTES, Blocks.covering(offset + count));
-            throw e;
         } finally {
             sums.changes.incrementAndGet();
+        }
+    }
+
+    /** After a change that has failed part of the way. The blocks that it has not reached keep their checksums. */
+    private void setWhereStored(long first, int... made) throws IOException {
+        for (int i = 0; i < made.length; i++) {
+            if (has(first + i, Blocks.BYTES, made[i])) {
+                table.set(first + i, made[i]);
+            }
         }
     }
 
@@ -392,7 +415,24 @@ public final class ChecksummedFile implements VerifiedFile {
         try (var unused = lock()) {
             int headSum = head > 0 ? sumAfter(offset, zeros(head)) : 0;
             int tailSum = tail > 0 ? sumAfter(end - tail, zeros(tail)) : 0;
-            change(offset, count, () -> file.punch(offset, count));
+            logAhead(offset, count);
+            try {
+                change(() -> file.punch(offset, count));
+            } catch (IOException e) {
+                long past = Blocks.covering(end - tail);
+                for (long block = table.nextWithData(Blocks.covering(offset + head), past);
+                        block < past;
+                        block = table.nextWithData(block + 1, past)) {
+                    setWhereStored(block, 0);
+                }
+                if (head > 0) {
+                    setWhereStored(offset / Blocks.BYTES, headSum);
+                }
+                if (tail > 0) {
+                    setWhereStored(end / Blocks.BYTES, tailSum);
+                }
+                throw e;
+            }
             table.clear(Blocks.covering(offset + head), Blocks.covering(end - tail));
             if (head > 0) {
                 table.set(offset / Blocks.BYTES, headSum);
@@ -432,8 +472,7 @@ public final class ChecksummedFile implements VerifiedFile {
                 saveLog();
             }
             sums.unsettled = true;
-            sums.changes.addAndGet(2);
-            file.cutTo(size);
+            change(() -> file.cutTo(size));
             table.clear(Blocks.covering(size), END_BLOCK);
             if (kept > 0) {
                 table.set(last, lastSum);
@@ -453,7 +492,7 @@ public final class ChecksummedFile implements VerifiedFile {
 
     @Override
     public long seek(long offset, boolean forData) throws IOException {
-        disk.makeRoom();
+        disk.makeRoomToRead();
         try (var unused = lock()) {
             long length = file.length();
             long found = file.seek(offset, forData);

@@ -12,7 +12,7 @@ import org.roaringbitmap.RoaringBitmap;
  * DamageException} otherwise. A hole in which the checksums know of data counts as data.
  */
 public interface VerifiedFile extends SparseFile {
-    /** Whether the block at this offset has a checksum, and the disk gives it back so. */
+    /** Whether the disk now gives a block right that it has failed on. */
     boolean isSound(long offset) throws IOException;
 
     /** Nothing if the block at this offset has none. */

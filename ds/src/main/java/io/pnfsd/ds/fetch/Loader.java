@@ -120,8 +120,8 @@ public final class Loader {
         boolean allAnswered = true;
         for (Run run : file.body().blocks().damagedRuns(offset, count)) {
             for (Fetches.Fetch fetch : loadBlocks(file, run.first(), run.end())) {
-                allAnswered &= fetch.run().claim().isDamage()
-                        && Blocking.join(fetch.done().handle((done, failure) -> failure == null));
+                allAnswered &= !fetch.run().claim().isDamage()
+                        || Blocking.join(fetch.done().handle((done, failure) -> failure == null));
             }
         }
         return allAnswered;

@@ -27,6 +27,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 import org.roaringbitmap.RoaringBitmap;
 import org.slf4j.LoggerFactory;
@@ -58,6 +59,9 @@ public final class Body {
 
     /** Held while a region gives up the checksums of format 1. Taken before {@link #storing}. */
     final Object upgrading = new Object();
+
+    /** Counts the DAMAGED blocks that have been put right. */
+    final AtomicLong regained = new AtomicLong();
 
     private volatile @Nullable VerifiedFile file;
     private volatile long leastLength;
@@ -306,21 +310,32 @@ public final class Body {
     /** Appends {@code count} bytes to a direct buffer, with zeros for what lies past the end. None may be ABSENT. */
     public void read(long offset, int count, ByteBuf into) throws IOException {
         damage().upgradeChecksums(offset, count);
-        requirePresent(offset, count);
-        readStored(offset, count, into);
+        int start = into.writerIndex();
+        long verifier;
+        do { // A sync that fails meanwhile may take fetched blocks back.
+            verifier = around.verifier().get();
+            requirePresent(offset, count);
+            readStored(offset, count, into.writerIndex(start));
+        } while (verifier != around.verifier().get());
     }
 
     /** Like {@link #read}, whatever the map says. */
     public void readStored(long offset, int count, ByteBuf into) throws IOException {
         VerifiedFile current = file;
         int stored = current == null ? 0 : (int) Longs.constrainToRange(current.length() - offset, 0, count);
-        if (current != null && stored > 0) {
+        int start = into.writerIndex();
+        while (current != null && stored > 0) {
+            long healed = regained.get();
             try {
-                current.read(offset, stored, into);
+                current.read(offset, stored, into.writerIndex(start));
+                break;
             } catch (IOException e) {
-                // A scrub or a donor's reader is not fenced, so a deletion may have overtaken it.
                 synchronized (storing) {
-                    throw deleted ? e : failed(e);
+                    // Otherwise the damage may be what has just been healed.
+                    if (healed == regained.get()) {
+                        // A scrub or a donor's reader is not fenced, so a deletion may have overtaken it.
+                        throw deleted ? e : failed(e);
+                    }
                 }
             }
         }

@@ -79,12 +79,7 @@ public record Damage(Body body, DataFileId id, Troubles troubles) {
             for (Run left : body.blocks().damagedRuns(run.offset(), (long) run.blocks() * Blocks.BYTES)) {
                 for (int block = 0; block < left.blocks(); block++) {
                     long offset = left.offset() + (long) block * Blocks.BYTES;
-                    VerifiedFile file = body.disk();
-                    healed += file != null
-                                    && attempt.mends(file, offset)
-                                    && body.blocks().regain(offset)
-                            ? 1
-                            : 0;
+                    healed += regain(offset, attempt) ? 1 : 0;
                 }
             }
         } catch (IOException e) {
@@ -94,6 +89,17 @@ public record Damage(Body body, DataFileId id, Troubles troubles) {
                 LOG.warn("{} has got {} back from {}", body.name(), Plural.of(healed, "damaged block"), source);
                 troubles.healed(id, healed);
             }
+        }
+    }
+
+    private boolean regain(long offset, Attempt attempt) throws IOException {
+        synchronized (body.storing) {
+            VerifiedFile file = body.disk();
+            if (file == null || !attempt.mends(file, offset) || !body.blocks().regain(offset)) {
+                return false;
+            }
+            body.regained.incrementAndGet();
+            return true;
         }
     }
 

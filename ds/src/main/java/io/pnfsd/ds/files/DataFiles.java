@@ -2,6 +2,7 @@ package io.pnfsd.ds.files;
 
 import static com.google.common.base.Preconditions.checkState;
 
+import com.google.common.collect.Lists;
 import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.cluster.store.Store;
 import io.pnfsd.ds.checksum.ChecksummedDisk;
@@ -239,9 +240,18 @@ public final class DataFiles implements AutoCloseable {
 
     /** Narrows what a crash would leave in doubt of the files that stay open, to the regions that are being written now. */
     public void saveChecksums() throws IOException {
-        List<DataFile> used = open.values().stream().filter(DataFile::retain).toList();
-        List<DataFile> changed = new ArrayList<>();
         Map<DataFile, IOException> failures = new LinkedHashMap<>();
+        // A few at a time, as a file that is retained cannot be closed to make room.
+        for (List<DataFile> batch : Lists.partition(List.copyOf(open.values()), 256)) {
+            checkpoint(batch.stream().filter(DataFile::retain).toList(), failures);
+        }
+        layers.checkpoint();
+        verified.flush();
+        throwAny(failures);
+    }
+
+    private void checkpoint(List<DataFile> used, Map<DataFile, IOException> failures) throws IOException {
+        List<DataFile> changed = new ArrayList<>();
         try {
             for (DataFile file : used) {
                 try {
@@ -256,9 +266,6 @@ public final class DataFiles implements AutoCloseable {
         } finally {
             used.forEach(DataFile::close);
         }
-        layers.checkpoint();
-        verified.flush();
-        throwAny(failures);
     }
 
     /** Keeps what has been fetched over a crash. */

@@ -33,6 +33,9 @@ public final class TermFence {
     private volatile CompletableFuture<Boolean> serving = new CompletableFuture<>();
     private volatile long heardNanos;
 
+    /** Each connection begins with an ADOPT, so a call from before that is a late one on a connection that has been given up. */
+    private volatile Position adoptedAt = Position.NONE;
+
     public TermFence(WitnessedStore store, Cluster cluster, Timing timing) {
         this.store = store;
         this.cluster = cluster;
@@ -49,12 +52,14 @@ public final class TermFence {
     public synchronized boolean adopt(Position caller, TermCalls.Adoption adoption) throws IOException {
         TermCalls.Greeting now = greet();
         if (caller.isInTermOf(now.seen())) {
+            refuseIfLate(caller);
             store.witness(MDS, caller);
         } else if (caller.term() > now.seen().term() && adoption.replaces().reaches(now.seen()) && !now.inUse()) {
             store.adopt(MDS, caller);
         } else {
             throw refusal(now.seen());
         }
+        adoptedAt = caller;
         store.storeWitnessed();
         if (store.includes(adoption.seen())) {
             serving.complete(true);
@@ -76,8 +81,15 @@ public final class TermFence {
         if (!caller.isInTermOf(known)) {
             throw refusal(known);
         }
+        refuseIfLate(caller);
         store.witness(MDS, caller);
         heardNanos = timing.nanos();
+    }
+
+    private void refuseIfLate(Position caller) throws IOException {
+        if (caller.isInTermOf(adoptedAt) && !caller.reaches(adoptedAt)) {
+            throw new IOException("the call is from an earlier connection");
+        }
     }
 
     private static IOException refusal(Position known) {

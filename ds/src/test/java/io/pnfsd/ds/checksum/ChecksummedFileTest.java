@@ -14,6 +14,7 @@ import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
 import java.io.UncheckedIOException;
+import java.util.Arrays;
 import java.util.Optional;
 import java.util.Random;
 import java.util.SplittableRandom;
@@ -71,6 +72,68 @@ class ChecksummedFileTest {
 
         file.sync(() -> {});
         assertCaught(ChecksumPages.BYTES - 1);
+    }
+
+    @Test
+    void readsGoOnWhileTheStoreTakesNothing() throws IOException {
+        open();
+        long pages = ChecksummedDisk.MAX_MEMORY_BYTES / (ChecksumPages.BLOCKS * Integer.BYTES) + 10;
+        for (long page = 1; page <= pages; page++) {
+            file.write(page * ChecksumPages.BYTES - 1, Unpooled.wrappedBuffer(new byte[] {1}));
+        }
+        store.nextCommitFails = true;
+
+        for (long page = 1; page <= pages; page++) {
+            assertThat(read(page * ChecksumPages.BYTES - 1, 1).readByte()).isOne();
+        }
+    }
+
+    @Test
+    void aWriteThatFailsHidesNoRotInTheBlocksThatItHasNotReached() throws IOException {
+        open();
+        file.write(0, filled(3, 1));
+        file.sync(() -> {});
+        raw.files.get(NAME).rot(2 * Blocks.BYTES);
+        file.dropFromCache(0, SPAN);
+        raw.blocksUntilFull = 1;
+
+        assertThatThrownBy(() -> file.write(0, filled(3, 2))).hasMessage("the disk is full");
+
+        assertThat(read(0, Blocks.BYTES)).isEqualTo(filled(1, 2));
+        assertThat(read(Blocks.BYTES, Blocks.BYTES)).isEqualTo(filled(1, 1));
+        assertThatThrownBy(() -> read(2 * Blocks.BYTES, 1)).isInstanceOf(DamageException.class);
+    }
+
+    @Test
+    void aHoleThatAChangeHasLeftDoesNotPassForAHealedBlock() throws IOException {
+        open();
+        file.write(0, filled(2, 1));
+        raw.files.get(NAME).unreadable.add(0L);
+        assertThatThrownBy(() -> read(0, 1)).isInstanceOf(DamageException.class);
+        raw.files.get(NAME).unreadable.clear();
+
+        file.punch(0, Blocks.BYTES);
+
+        assertThat(file.isSound(0)).isFalse();
+    }
+
+    @Test
+    void aBlockWithNoChecksumSurvivesAPassingReadError() throws IOException {
+        raw.create(NAME).write(0, filled(1, 1));
+        open();
+        raw.files.get(NAME).unreadable.add(0L);
+        assertThatThrownBy(() -> read(0, 1)).isInstanceOf(DamageException.class);
+        assertThat(file.isSound(0)).isFalse();
+
+        raw.files.get(NAME).unreadable.clear();
+
+        assertThat(file.isSound(0)).isTrue();
+    }
+
+    private static ByteBuf filled(int blocks, int value) {
+        byte[] bytes = new byte[blocks * Blocks.BYTES];
+        Arrays.fill(bytes, (byte) value);
+        return Unpooled.wrappedBuffer(bytes);
     }
 
     private void open() throws IOException {

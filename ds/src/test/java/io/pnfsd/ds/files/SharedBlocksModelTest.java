@@ -433,8 +433,8 @@ class SharedBlocksModelTest {
         assertThat(tested.disk.files).isEmpty();
         assertThat(tested.usedBytes()).isZero();
         assertThat(tested.store.tables())
-                .as("tombstones, totals, peers and the probe")
-                .isSubsetOf('t', 'u', 'd', 'w');
+                .as("tombstones, totals, peers, the probe and the terms")
+                .isSubsetOf('t', 'u', 'd', 'w', 'T', 'W', 'N');
     }
 
     private <T> T any(List<T> choices) {

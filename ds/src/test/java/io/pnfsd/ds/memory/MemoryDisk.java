@@ -29,6 +29,10 @@ public final class MemoryDisk implements Disk {
     public final NavigableMap<String, File> files = new TreeMap<>();
     public boolean nextSyncFails;
     public long freeBytes = 1L << 40;
+
+    /** How many more blocks it takes before it fails a write. */
+    public long blocksUntilFull = Long.MAX_VALUE;
+
     public long readBytes;
     public long seeks;
 
@@ -108,18 +112,21 @@ public final class MemoryDisk implements Disk {
         }
 
         @Override
-        public void write(long offset, ByteBuf data) {
+        public void write(long offset, ByteBuf data) throws IOException {
             beforeStep.run();
             long end = offset + data.readableBytes();
             for (long at = offset, stop; at < end; at = stop) {
+                if (blocksUntilFull-- <= 0) {
+                    throw new IOException("the disk is full");
+                }
                 stop = Math.min(end, (at / Blocks.BYTES + 1) * Blocks.BYTES);
                 data.getBytes(
                         data.readerIndex() + (int) (at - offset),
                         own(at / Blocks.BYTES),
                         (int) (at % Blocks.BYTES),
                         (int) (stop - at));
+                length = Math.max(length, stop);
             }
-            length = Math.max(length, end);
             modified = Instant.now();
         }
 

@@ -194,6 +194,32 @@ class OldDirectoriesIT extends ProtocolFixture {
     }
 
     @Test
+    void aBackupFromBeforeARollbackCostsTheDataServerNoReplica() throws IOException {
+        start(1);
+        useOnlyDataServer0();
+        write("file", 0, "old");
+        settle("file");
+        keepCopyOfDataServer(0);
+        cluster.succeeds("backup " + home.resolve("saved"));
+        rollBackDataServer(0);
+        write("file", 0, "new");
+        settle("file");
+        cluster.stopMds();
+
+        cluster.succeeds("recover %s --dir %s --zookeeper %s --secret-file %s"
+                .formatted(
+                        home.resolve("saved"),
+                        home.resolve("recovered"),
+                        cluster.zooKeeperAddress().get(0),
+                        home.resolve("secret")));
+        replace("mds", "recovered");
+        restartMds();
+
+        assertThat(read("file", 0, 99)).isEqualTo("new|");
+        assertThat(degradedFiles()).isZero();
+    }
+
+    @Test
     void aDataServerServesNothingBeforeTheMdsHasSeenIt() throws IOException {
         start(1);
         useOnlyDataServer0();

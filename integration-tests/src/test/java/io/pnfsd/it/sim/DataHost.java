@@ -197,8 +197,8 @@ final class DataHost {
         return ask(from, under(world.sabotage.onWrite(signer, handle), request -> {
             WriteResult result =
                     request.write(new WriteArguments(StateId.ANONYMOUS, offset, stable, Unpooled.wrappedBuffer(data)));
-            onAccepted.run();
             if (result.count() > 0) {
+                onAccepted.run();
                 written.add(Names.of(signer.verify(handle).dataFile()) + offset / Blocks.BYTES);
             }
             return result;

@@ -165,6 +165,10 @@ final class MetadataProcess {
         List.copyOf(heartbeats).forEach(heartbeat -> heartbeat.run(fate));
     }
 
+    void beatOnOneLink(Fate fate) {
+        fate.pick(heartbeats).run(fate);
+    }
+
     void takeStep(Fate fate) {
         if (!serves || fate.chance(0.3)) {
             beat(fate);

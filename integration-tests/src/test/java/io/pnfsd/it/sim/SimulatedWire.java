@@ -5,6 +5,8 @@ import io.netty.buffer.ByteBufUtil;
 import io.pnfsd.cluster.control.ControlCall;
 import io.pnfsd.cluster.control.DataCalls;
 import io.pnfsd.cluster.control.Stamped;
+import io.pnfsd.cluster.control.TermCalls;
+import io.pnfsd.cluster.store.Position;
 import io.pnfsd.ds.DataNode;
 import io.pnfsd.mds.pool.Wire;
 import io.pnfsd.nfs.client.FileIo;
@@ -39,6 +41,13 @@ final class SimulatedWire implements Wire {
             world.clientsGoOn(); // These take long.
         }
         return travel(() -> host.ask(MetadataHost.NAME, node -> {
+            if (world.sabotage == Sabotage.NO_WITNESS
+                    && call.equals(TermCalls.ADOPT)
+                    && !caller.keeps(world.mds.kept)) {
+                @SuppressWarnings("unchecked")
+                R obeys = (R) Boolean.TRUE;
+                return new Stamped<>(Position.NONE, obeys);
+            }
             Stamped<R> answer =
                     node.answer(call, new Stamped<>(argument.sender(), world.sabotage.onCall(argument.value())));
             if (call.equals(DataCalls.HEARTBEAT)) {

@@ -4,7 +4,9 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatNoException;
 import static org.assertj.core.api.Assertions.catchThrowable;
 
+import io.pnfsd.ds.memory.MemoryStore;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.List;
 import java.util.stream.LongStream;
 import org.junit.jupiter.api.BeforeAll;
@@ -51,6 +53,30 @@ class SimulationIT {
     @ValueSource(longs = {5859, 15475})
     void aStrandedReplicaHoldsUpNoRepair(long seed) {
         assertThatNoException().isThrownBy(() -> new World(seed, Sabotage.NONE, Scenario.SNAPSHOTS).run());
+    }
+
+    @Test
+    void ofTwoCopiesOfTheMdsThatStartTogetherExactlyOneServes() throws IOException {
+        for (long seed = FIRST_SEED; seed < FIRST_SEED + 50; seed++) {
+            World world = new World(seed, Sabotage.NONE, Scenario.PLAIN);
+            world.run();
+            world.mds.cutPower();
+            world.fate.sleep(Duration.ofSeconds(10));
+            List<MetadataProcess> twins = List.of(
+                    world.mds.startFrom(new MemoryStore().become(world.mds.kept)),
+                    world.mds.startFrom(new MemoryStore().become(world.mds.kept)));
+            world.undisturbed(() -> {
+                for (int step = 0; step < 400; step++) {
+                    world.fate.pick(twins).beatOnOneLink(world.fate);
+                    world.fate.sleep(Duration.ofMillis(10));
+                }
+                return twins;
+            });
+            assertThat(twins)
+                    .as("seed %d", seed)
+                    .filteredOn(MetadataProcess::serves)
+                    .hasSize(1);
+        }
     }
 
     private static void play(long seeds, Scenario scenario) throws IOException {

@@ -155,10 +155,11 @@ final class StorageFaults {
         }
     }
 
-    /** The same holds for a sync that fails. */
+    /** The same holds for a sync that fails. That also spoils its copy, which may be the one good one. */
     void undoRotIn(DataHost host, MemoryDisk.File file) {
         rots.stream()
-                .filter(rot -> rot.host().equals(host) && file.equals(host.disk.files.get(rot.name())))
+                .filter(rot ->
+                        leavesOneCopy || (rot.host().equals(host) && file.equals(host.disk.files.get(rot.name()))))
                 .forEach(Rot::undo);
     }
 

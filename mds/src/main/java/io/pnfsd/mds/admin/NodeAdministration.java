@@ -54,7 +54,9 @@ public record NodeAdministration(
     /** One at a time, or two DSs could each be let go for the sake of the other's copies. */
     private synchronized Link change(AdminCalls.NodeChange change) throws IOException {
         AdminState wanted = change.state();
-        Link link = find(change.name(), candidate -> candidate.isUp() != (wanted == AdminState.FORGOTTEN));
+        Link link = find(
+                change.name(),
+                candidate -> (candidate.isUp() || candidate.isStarting()) != (wanted == AdminState.FORGOTTEN));
         if (link.state() == wanted) {
             return link;
         }

@@ -85,11 +85,16 @@ final class Hindsight {
         Stripes stripes = kept.stream().anyMatch(Trace::outsideColumn)
                 ? new Stripes(LayoutType.FLEX.unitBytes(), storage.stripes().width())
                 : storage.stripes();
+        boolean unsealed = kept.stream().anyMatch(Trace::unsealed);
         var revised = new Storage(
                 stripes,
                 epoch,
-                kept.stream().anyMatch(Trace::unsealed) ? since : 0,
-                epoch,
+                unsealed ? since : 0,
+                unsealed
+                        ? epoch
+                        : kept.stream()
+                                .mapToLong(trace -> trace.sealedBelow() - 1)
+                                .reduce(storage.writtenAt(), Math::max),
                 copies.size() == stripes.width()
                         ? 0
                         : storage.unsettledSince() == 0 ? since : Math.min(since, storage.unsettledSince()),

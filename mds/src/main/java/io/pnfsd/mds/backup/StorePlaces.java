@@ -2,13 +2,12 @@ package io.pnfsd.mds.backup;
 
 import static java.nio.file.StandardCopyOption.ATOMIC_MOVE;
 
-import com.google.common.io.MoreFiles;
 import io.pnfsd.cluster.identity.Durable;
+import io.pnfsd.cluster.identity.NodeDirectory;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.LinkOption;
 import java.nio.file.Path;
-import java.nio.file.attribute.UserPrincipal;
 import java.util.function.Consumer;
 
 /** Where the stores in an MDS's directory lie during a recovery. It never deletes one that has served. */
@@ -38,20 +37,10 @@ record StorePlaces(Path home) {
             move(store(), replaced());
         }
         if (Files.exists(replaced())) {
-            giveDraftTo(Files.getOwner(replaced()));
+            NodeDirectory.giveToOwnerOf(replaced(), draft());
         }
         move(draft(), store());
         keepReplaced(notices);
-    }
-
-    /** Root may be recovering the directory of a server that runs as another user. */
-    private void giveDraftTo(UserPrincipal owner) throws IOException {
-        if (!Files.getOwner(draft()).equals(owner)) {
-            for (Path file : MoreFiles.listFiles(draft())) {
-                Files.setOwner(file, owner);
-            }
-            Files.setOwner(draft(), owner);
-        }
     }
 
     private void keepReplaced(Consumer<String> notices) throws IOException {

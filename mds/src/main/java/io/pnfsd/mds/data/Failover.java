@@ -123,7 +123,7 @@ public final class Failover {
      * so only a copy that is still current can heal them.
      */
     private boolean isIrreplaceable(Storage storage, Copy away, List<Finding> others) {
-        return storage.mirrorsMayDiffer()
+        return (storage.hasIntent() || storage.mirrorsMayDiffer())
                 && away.health() == Copy.Health.SOUND
                 && !pool.link(away.server()).isForgotten()
                 && Few.all(others, other -> other.trouble() == Finding.Trouble.DAMAGED);

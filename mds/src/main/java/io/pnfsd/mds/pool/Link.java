@@ -236,7 +236,8 @@ public final class Link implements AutoCloseable {
 
     /** Like {@link #isInService}, but waits a moment for a DS that has only just gone, or when we have only just started. */
     public boolean awaitService() {
-        while (isStarting() && state != AdminState.DISABLED) {
+        long since = time.nanos();
+        while (isStarting() && state != AdminState.DISABLED && !time.hasPassed(PATIENCE, since)) {
             Blocking.ahead();
             time.sleep(Duration.ofMillis(20));
         }

@@ -1,7 +1,5 @@
 package io.pnfsd.mds.pool;
 
-import static java.util.Objects.requireNonNull;
-
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.pnfsd.cluster.control.ControlCall;
 import io.pnfsd.cluster.control.Stamped;
@@ -16,8 +14,10 @@ import java.time.Duration;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.Map;
+import java.util.NavigableSet;
 import java.util.Optional;
 import java.util.Set;
+import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -58,6 +58,9 @@ public final class Terms {
 
     private final Set<Integer> unasked = new HashSet<>();
 
+    /** The witnesses that answer. */
+    private final NavigableSet<Integer> answering = new TreeSet<>();
+
     /** Since when each DS has been in use by another MDS. */
     private final Map<Integer, Long> contested = new HashMap<>();
 
@@ -84,7 +87,7 @@ public final class Terms {
     public synchronized void begin(Reviewer reviewer, Runnable serve) {
         this.reviewer = reviewer;
         onConfirmed = serve;
-        confirmIfDue();
+        confirmIfUnwitnessed();
     }
 
     /** Why the MDS does not serve yet, if so. */
@@ -109,10 +112,10 @@ public final class Terms {
 
     /** Returns once the DS obeys this term and serves. */
     void establish(Link link, Wire wire) throws IOException {
-        TermCalls.Greeting greeting = Blocking.join(wire.send(TermCalls.GREET, new Stamped<>(store.position(), true)))
-                .value();
+        TermCalls.Greeting greeting = greet(link, wire);
         Reviewer sorter = judge(link, greeting, store.includes(greeting.seen()));
         Stamped<Boolean> adopted = adopt(wire, greeting.seen(), store.seenOf(link.number()));
+        confirm();
         if (!adopted.value()) {
             sorter.review(link, new Caller() {
                 @Override
@@ -126,12 +129,27 @@ public final class Terms {
         store.adopt(link.number(), adopted.sender());
     }
 
+    private TermCalls.Greeting greet(Link link, Wire wire) throws IOException {
+        try {
+            return Blocking.join(wire.send(TermCalls.GREET, new Stamped<>(store.position(), true)))
+                    .value();
+        } catch (IOException e) {
+            synchronized (this) {
+                answering.remove(link.number());
+            }
+            throw e;
+        }
+    }
+
     private Stamped<Boolean> adopt(Wire wire, Position replaced, Position seen) throws IOException {
         return Blocking.join(
                 wire.send(TermCalls.ADOPT, new Stamped<>(store.position(), new TermCalls.Adoption(replaced, seen))));
     }
 
-    /** No DS is asked to obey before all have been heard: one that obeyed a copy would stop the original. */
+    /**
+     * No DS is asked to obey before all have been heard: one that obeyed a copy would stop the original. The first witness is
+     * then asked alone, so that it decides between two copies that start together.
+     */
     private synchronized Reviewer judge(Link link, TermCalls.Greeting greeting, boolean isIncluded) throws IOException {
         if (!isIncluded) {
             throw supersede("data server " + link.name() + " has seen " + greeting.seen()
@@ -143,14 +161,25 @@ public final class Terms {
                     ? supersede(problem + ", so this one's directory is a copy")
                     : new IOException(problem);
         }
-        if (firstWitnessNanos == null && witnesses.contains(link.number())) {
-            firstWitnessNanos = time.nanos();
+        unasked.remove(link.number());
+        contested.remove(link.number());
+        if (witnesses.contains(link.number())) {
+            answering.add(link.number());
+            firstWitnessNanos = firstWitnessNanos == null ? time.nanos() : firstWitnessNanos;
         }
-        asked(link);
-        if (!confirmed || superseded) {
+        confirmIfUnwitnessed();
+        if (reviewer == null || superseded || !(confirmed || mayDecide(link))) {
             throw new TooEarly();
         }
-        return requireNonNull(reviewer);
+        return reviewer;
+    }
+
+    private boolean mayDecide(Link link) {
+        return firstWitnessNanos != null
+                && (unasked.isEmpty() || time.hasPassed(PATIENCE, firstWitnessNanos))
+                && contested.isEmpty()
+                && !answering.isEmpty()
+                && answering.first() == link.number();
     }
 
     private IOException supersede(String reason) {
@@ -159,24 +188,25 @@ public final class Terms {
         return new IOException(reason);
     }
 
-    /** For a DS that has answered, cannot be reached, or has been forgotten. */
+    /** For a DS that cannot be reached, or has been forgotten. */
     synchronized void asked(Link link) {
         unasked.remove(link.number());
         contested.remove(link.number());
+        answering.remove(link.number());
         if (link.isForgotten()) {
             witnesses.remove(link.number());
         }
-        confirmIfDue();
+        confirmIfUnwitnessed();
     }
 
-    private void confirmIfDue() {
-        boolean witnessed =
-                firstWitnessNanos != null && (unasked.isEmpty() || time.hasPassed(PATIENCE, firstWitnessNanos));
-        if (!confirmed
-                && !superseded
-                && reviewer != null
-                && contested.isEmpty()
-                && (witnessed || witnesses.isEmpty())) {
+    private void confirmIfUnwitnessed() {
+        if (reviewer != null && contested.isEmpty() && witnesses.isEmpty()) {
+            confirm();
+        }
+    }
+
+    private synchronized void confirm() {
+        if (!confirmed && !superseded) {
             onConfirmed.run();
             confirmed = true;
         }

@@ -86,7 +86,13 @@ final class Difference {
         List<CompletableFuture<R>> answers = both.stream()
                 .map(copy -> data.pool()
                         .link(copy.server())
-                        .send(call, new Probe(copy.dataFile(file), copy.resetEpoch(), from)))
+                        .send(
+                                call,
+                                new Probe(
+                                        copy.dataFile(file),
+                                        copy.resetEpoch(),
+                                        from,
+                                        copy.replica().equals(target.replica()))))
                 .toList();
         return List.of(
                 data.pool().link(reference.server()).await(answers.get(0)),

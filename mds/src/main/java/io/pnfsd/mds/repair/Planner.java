@@ -75,10 +75,13 @@ record Planner(Pool pool, int level, Targets targets, boolean mayCopy, Map<Repli
                         && keepers.get(0).health() == Copy.Health.BEYOND_HEALING);
     }
 
-    /** A copy that may have what the others have lost is not replaced by them. */
+    /**
+     * A copy that may have what the others have lost is not replaced by them. One sound keeper is not enough: it may be where
+     * the damage has come from, if its report was lost.
+     */
     private static boolean isReplaced(Copy copy, List<Copy> keepers, int wanted) {
         return keepers.size() >= wanted
-                && (keepers.get(0).health() == Copy.Health.SOUND
+                && (keepers.get(wanted - 1).health() == Copy.Health.SOUND
                         || (copy.health() == Copy.Health.BEYOND_HEALING
                                 && keepers.get(0).health() == Copy.Health.BEYOND_HEALING));
     }

@@ -218,16 +218,14 @@ final class Checks {
     /** The end of a fill judges that copy by itself. */
     private static void note(Reshaping draft, Check check) {
         serving(draft.storage(), check).filter(copy -> !copy.isFilling()).ifPresent(copy -> {
-            if (check.verdict == ScrubTask.Verdict.DAMAGED || check.verdict == ScrubTask.Verdict.BROKEN) {
-                draft.note(draft.storage()
-                        .with(copy.with(
-                                check.verdict == ScrubTask.Verdict.DAMAGED
-                                        ? Copy.Health.DAMAGED
-                                        : Copy.Health.BROKEN)));
-            } else if (check.next == ScrubTask.END
-                    && !check.copy.isFilling()
-                    && copy.resetEpoch() == check.copy.resetEpoch()
-                    && copy.health() == check.copy.health()) {
+            boolean isAsChecked = copy.resetEpoch() == check.copy.resetEpoch() && copy.health() == check.copy.health();
+            if (check.verdict == ScrubTask.Verdict.BROKEN) {
+                draft.note(draft.storage().with(copy.with(Copy.Health.BROKEN)));
+            } else if (check.verdict == ScrubTask.Verdict.DAMAGED) {
+                if (isAsChecked || copy.health() != Copy.Health.BROKEN) {
+                    draft.note(draft.storage().with(copy.with(Copy.Health.DAMAGED)));
+                }
+            } else if (check.next == ScrubTask.END && !check.copy.isFilling() && isAsChecked) {
                 draft.note(draft.storage().with(copy.with(Copy.Health.SOUND)));
             }
         });
