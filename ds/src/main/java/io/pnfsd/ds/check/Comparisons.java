@@ -71,6 +71,7 @@ public record Comparisons(DataFiles files, Loader loader) {
                         throw new IOException("a copy that may heal it has not answered");
                     }
                     digest = digest(file.body(), at);
+                    file.body().damage().reportIfAny(); // Damage in the reference counts as no difference.
                 }
                 digests.add(digest);
             }

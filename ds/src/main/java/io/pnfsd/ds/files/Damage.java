@@ -12,6 +12,7 @@ import io.pnfsd.ds.regions.PieceChecksums;
 import io.pnfsd.ds.regions.Regions;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.wire.DataFileId;
+import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
 import org.slf4j.Logger;
@@ -32,6 +33,13 @@ public record Damage(Body body, DataFileId id, Troubles troubles) {
         if (blocks > 0) {
             LOG.error("{}", found.getMessage());
             troubles.damaged(id, blocks);
+        }
+    }
+
+    /** For damage that the MDS may not know of, as it came with a fork or its report was lost. */
+    public void reportIfAny() {
+        if (body.blocks().hasLost(0, Nfs.MAX_FILE_BYTES)) {
+            troubles.damageChanged(id);
         }
     }
 

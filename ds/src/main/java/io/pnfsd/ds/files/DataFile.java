@@ -311,6 +311,7 @@ public final class DataFile implements AutoCloseable {
             around.troubles().forked(original.id, id);
             sealedBelow = Math.max(sealedBelow, original.sealedBelow); // Or the copied log would show unsealed writes.
             beBorn(new Body(original.body, fork), fork.epoch());
+            body.damage().reportIfAny();
         }
     }
 
