@@ -15,6 +15,7 @@ import io.pnfsd.cluster.control.TermCalls;
 import io.pnfsd.cluster.control.Trace;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.node.Timing;
+import io.pnfsd.cluster.store.Position;
 import io.pnfsd.cluster.store.Store;
 import io.pnfsd.cluster.store.WatchedStore;
 import io.pnfsd.cluster.store.WitnessedStore;
@@ -96,7 +97,14 @@ public final class DataNode implements AutoCloseable {
     private final DataFileStore served;
     private final ChecksumBuilder checksums;
     private final Tracing tracing;
-    private volatile long writersFloor;
+    /** What a heartbeat has said, and how far the MDS had come by then. */
+    private record Floor(long writers, Position mds) {}
+
+    private volatile Floor latestFloor = new Floor(0, Position.NONE);
+
+    /** That of the heartbeat before, which leaves time for the calls that were on their way. */
+    private volatile Floor floor = latestFloor;
+
     private volatile DataCalls.Space space;
 
     /** {@code capacityBytes} may be {@link Capacity#UNLIMITED}. */
@@ -206,7 +214,8 @@ public final class DataNode implements AutoCloseable {
     private DataCalls.Pulse heartbeat(Briefing briefing) throws IOException {
         tracing.noteHeartbeat();
         store.check();
-        writersFloor = briefing.writersFloor();
+        floor = latestFloor;
+        latestFloor = new Floor(briefing.writersFloor(), term.seen());
         sources.adopt(briefing.sources());
         peers.adopt(briefing.peers());
         capacity.reserve(briefing.reservation());
@@ -229,7 +238,9 @@ public final class DataNode implements AutoCloseable {
             witnessed.advance();
         }
         witnessed.storeWitnessed();
-        maintenance.raiseWritersFloor(writersFloor);
+        Floor settled = floor;
+        term.refuseCallsBefore(settled.mds()); // Without its tombstone, a late order could make a data file anew.
+        maintenance.raiseWritersFloor(settled.writers());
         peers.keepUp();
         measure();
         files.closeIdle();

@@ -93,13 +93,13 @@ class DiskFaultsIT {
     private void underAnNfs3Reader() throws Exception {
         Path content = rig.randomFile("old", SIZE);
         DataFiles data = cluster.put(content, "/data/old");
-        guest.run("mount --mkdir -t nfs -o vers=3,nolock,port=2049,mountport=2049,mountproto=tcp $mds:/data /tmp/v3");
+        guest.run("umount /mnt; mount -t nfs -o vers=3,nolock,proto=tcp,port=2049,mountport=2049 $mds:/data /mnt");
         Traffic traffic = Traffic.count(cluster);
 
-        isHealedUnseen(data, content, "cmp /tmp/v3/old old");
+        isHealedUnseen(data, content, "cmp /mnt/old old");
 
         assertThat(traffic.proxiedBytes()).isEqualTo(SIZE);
-        guest.run("umount /tmp/v3");
+        guest.run("umount /mnt; mount_data");
     }
 
     private void onEveryCopy() throws Exception {

@@ -33,14 +33,19 @@ public final class TermFence {
     private volatile CompletableFuture<Boolean> serving = new CompletableFuture<>();
     private volatile long heardNanos;
 
-    /** Each connection begins with an ADOPT, so a call from before that is a late one on a connection that has been given up. */
-    private volatile Position adoptedAt = Position.NONE;
+    /** A call from before this is late: its connection has been given up, or it has long been sent again. */
+    private volatile Position notBefore = Position.NONE;
 
     public TermFence(WitnessedStore store, Cluster cluster, Timing timing) {
         this.store = store;
         this.cluster = cluster;
         this.timing = timing;
         heardNanos = timing.nanos() - SILENCE.toNanos();
+    }
+
+    /** How far the MDS is known to have come. */
+    public Position seen() {
+        return store.seenOf(MDS);
     }
 
     public TermCalls.Greeting greet() {
@@ -59,7 +64,7 @@ public final class TermFence {
         } else {
             throw refusal(now.seen());
         }
-        adoptedAt = caller;
+        notBefore = caller;
         store.storeWitnessed();
         if (store.includes(adoption.seen())) {
             serving.complete(true);
@@ -87,9 +92,14 @@ public final class TermFence {
     }
 
     private void refuseIfLate(Position caller) throws IOException {
-        if (caller.isInTermOf(adoptedAt) && !caller.reaches(adoptedAt)) {
-            throw new IOException("the call is from an earlier connection");
+        Position least = notBefore;
+        if (caller.isInTermOf(least) && !caller.reaches(least)) {
+            throw new IOException("the call has come too late");
         }
+    }
+
+    public synchronized void refuseCallsBefore(Position position) {
+        notBefore = position.reaches(notBefore) ? position : notBefore;
     }
 
     private static IOException refusal(Position known) {

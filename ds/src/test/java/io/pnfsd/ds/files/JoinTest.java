@@ -157,7 +157,7 @@ class JoinTest {
 
         second.outage = null;
         first.write(6 * PIECE, 4096, 8);
-        assertThat(taker.fill()).isEqualTo(full(MIB, MIB - 4096, true));
+        assertThat(taker.fill()).isEqualTo(full(MIB, MIB, true));
         taker.cutPower();
         assertThat(taker.read(0, 5 * PIECE)).containsOnly(1);
         assertThatThrownBy(() -> taker.read(5 * PIECE, 1)).hasMessage("SERVERFAULT");

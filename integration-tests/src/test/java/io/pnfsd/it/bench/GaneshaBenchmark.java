@@ -20,7 +20,7 @@ final class GaneshaBenchmark {
             "randwrite",
             1.5,
             "seqread",
-            1.1,
+            1.5,
             "seqwrite",
             1.0,
             "create",

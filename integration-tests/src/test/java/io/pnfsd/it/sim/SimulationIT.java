@@ -66,9 +66,11 @@ class SimulationIT {
                     world.mds.startFrom(new MemoryStore().become(world.mds.kept)),
                     world.mds.startFrom(new MemoryStore().become(world.mds.kept)));
             world.undisturbed(() -> {
-                for (int step = 0; step < 400; step++) {
+                for (int step = 1; step <= 600; step++) {
                     world.fate.pick(twins).beatOnOneLink(world.fate);
-                    world.fate.sleep(Duration.ofMillis(10));
+                    if (step % 100 == 0) {
+                        world.fate.sleep(Duration.ofSeconds(1));
+                    }
                 }
                 return twins;
             });

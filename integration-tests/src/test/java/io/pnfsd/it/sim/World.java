@@ -271,6 +271,8 @@ final class World {
     private void heal() throws IOException {
         calm();
         Optional<String> flaw = Optional.empty();
+        // Damage that a round has found reaches the MDS in the next.
+        boolean mayEnd = !disksHaveLied();
         for (int round = 0; round < MAX_ROUNDS_TO_HEAL; round++) {
             fate.deliverLate();
             runEveryThread();
@@ -280,12 +282,13 @@ final class World {
             clients.forEach(client -> new Activity(client.name + " closes", client::close).run(fate));
             audit.afterStep();
             flaw = !clientsAreDone() || fate.hasLateMessages() ? Optional.of("a client cannot finish") : audit.flaw();
-            if (flaw.isEmpty()) {
+            if (flaw.isEmpty() && mayEnd) {
                 return;
             }
+            mayEnd = flaw.isEmpty() || !disksHaveLied();
             fate.sleep(Duration.ofSeconds(4));
         }
-        throw new Violation(Violation.Rule.WHOLE_IN_THE_END, flaw.orElseThrow());
+        throw new Violation(Violation.Rule.WHOLE_IN_THE_END, flaw.orElse("it is whole only in the last round"));
     }
 
     @CanIgnoreReturnValue
