@@ -98,7 +98,9 @@ final class ChecksumPages {
     }
 
     /** Makes whole pages holes. */
-    void clear(long firstPage, long endPage) {
+    void clear(long firstPage, long limit) {
+        // A bitmap's work on a range grows with the range, even where it is empty.
+        long endPage = Math.min(limit, Math.max(pastLast(listed), pastLast(unknown)));
         if (firstPage < endPage) {
             RoaringBitmap gone = listed.selectRange(firstPage, endPage).clone();
             gone.forEach((int page) -> hold(page, null));
@@ -106,6 +108,10 @@ final class ChecksumPages {
             listed.remove(firstPage, endPage);
             unknown.remove(firstPage, endPage);
         }
+    }
+
+    private static long pastLast(RoaringBitmap pages) {
+        return pages.isEmpty() ? 0 : pages.last() + 1L;
     }
 
     private void hold(int page, int @Nullable [] sums) {
