@@ -45,8 +45,8 @@ final class SimulatedWire implements Wire {
                     && call.equals(TermCalls.ADOPT)
                     && !caller.keeps(world.mds.kept)) {
                 @SuppressWarnings("unchecked")
-                R obeys = (R) Boolean.TRUE;
-                return new Stamped<>(Position.NONE, obeys);
+                Stamped<R> obeys = (Stamped<R>) new Stamped<>(Position.NONE, true);
+                return obeys;
             }
             Stamped<R> answer =
                     node.answer(call, new Stamped<>(argument.sender(), world.sabotage.onCall(argument.value())));
