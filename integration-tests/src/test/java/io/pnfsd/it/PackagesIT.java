@@ -134,7 +134,7 @@ class PackagesIT {
                         echo "${COMPREPLY[*]}"
                     }
                     tab pnfsd reb; tab pnfsd node dr; tab pnfsd ds --adv
-                    """)).isEqualTo("rebalance\ndrain\n--advertise\n");
+                    """)).isEqualTo("rebalance rebuild\ndrain\n--advertise\n");
 
             assertThat(installed.file("/usr/share/pnfsd/monitoring")).isNotEmptyDirectory();
             assertThat(installed.file("/usr/share/doc/pnfsd/docs/install.md")).isNotEmptyFile();

@@ -2,27 +2,24 @@ package io.pnfsd.cluster.store;
 
 import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.cluster.text.Reason;
-import io.pnfsd.nfs.xdr.XdrIn;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.time.Duration;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
-import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Notices when the store fails or hangs. Without it an MDS can change nothing, and a DS can carry out no fence, so it
  * must then count as down.
  */
-public final class WatchedStore implements Store {
+public final class WatchedStore extends ForwardingStore {
     private static final Duration PATIENCE = Duration.ofSeconds(20);
 
     /** Every real key is longer than its table's number here, so deleting this changes nothing.  */
     private static final byte[] PROBE = Store.key('w');
 
-    private final Store store;
     private final Timing timing;
     private final Runnable onChange;
 
@@ -37,8 +34,8 @@ public final class WatchedStore implements Store {
 
     /** {@code onChange} runs after each commit that has changed something, and must not wait. */
     public WatchedStore(Store store, Timing timing, Runnable onChange) {
+        super(store);
         this.onChange = onChange;
-        this.store = store;
         this.timing = timing;
     }
 
@@ -80,30 +77,5 @@ public final class WatchedStore implements Store {
         } finally {
             running.remove(batch);
         }
-    }
-
-    @Override
-    public <T> Optional<T> get(byte[] key, Function<XdrIn, T> decoder) {
-        return store.get(key, decoder);
-    }
-
-    @Override
-    public boolean isKnownToLack(byte[] key) {
-        return store.isKnownToLack(key);
-    }
-
-    @Override
-    public long sum(byte[] key) {
-        return store.sum(key);
-    }
-
-    @Override
-    public void scan(byte[] prefix, byte[] from, Visitor visitor) {
-        store.scan(prefix, from, visitor);
-    }
-
-    @Override
-    public void close() {
-        store.close();
     }
 }

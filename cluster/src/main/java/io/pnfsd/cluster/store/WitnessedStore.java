@@ -1,12 +1,9 @@
 package io.pnfsd.cluster.store;
 
 import io.pnfsd.nfs.rpc.Blocking;
-import io.pnfsd.nfs.xdr.XdrIn;
 import java.util.Map;
-import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.function.Function;
 import java.util.function.UnaryOperator;
 import java.util.random.RandomGenerator;
 
@@ -14,7 +11,7 @@ import java.util.random.RandomGenerator;
  * Counts a store's commits and terms, and keeps how far it has seen its peers come. A store that lacks what a peer has seen of
  * it has been rolled back, or is a copy of one that has gone on.
  */
-public final class WitnessedStore implements Store {
+public final class WitnessedStore extends ForwardingStore {
     /** By number: where each term ended. */
     private static final char TERMS = 'T';
 
@@ -37,7 +34,6 @@ public final class WitnessedStore implements Store {
         }
     }
 
-    private final Store store;
     private final Head head;
     private final AtomicLong commits;
     private final Map<Integer, Position> witnessed = new ConcurrentHashMap<>();
@@ -47,7 +43,7 @@ public final class WitnessedStore implements Store {
 
     /** Begins a new term. */
     public WitnessedStore(Store store, RandomGenerator random) {
-        this.store = store;
+        super(store);
         Head last = Head.in(store);
         commits = new AtomicLong(store.sum(COMMITS));
         head = new Head(Math.max(last.term(), last.inheritsUpTo()) + 1, random.nextLong(), last.inheritsUpTo());
@@ -154,30 +150,5 @@ public final class WitnessedStore implements Store {
             news.forEach(unstored::remove);
             return true;
         }
-    }
-
-    @Override
-    public <T> Optional<T> get(byte[] key, Function<XdrIn, T> decoder) {
-        return store.get(key, decoder);
-    }
-
-    @Override
-    public boolean isKnownToLack(byte[] key) {
-        return store.isKnownToLack(key);
-    }
-
-    @Override
-    public long sum(byte[] key) {
-        return store.sum(key);
-    }
-
-    @Override
-    public void scan(byte[] prefix, byte[] from, Visitor visitor) {
-        store.scan(prefix, from, visitor);
-    }
-
-    @Override
-    public void close() {
-        store.close();
     }
 }

@@ -67,6 +67,7 @@ public final class ScrubTurn {
         }
         Body body = file.body();
         body.verifyWhole();
+
         boolean found = false;
         int region = body.nextFilledRegion(Regions.at(target.from()));
         for (boolean first = true; region < Regions.END && (first || mayGoOn()); first = false) {

@@ -58,14 +58,23 @@ final class Verification {
                 continue;
             }
             int count = (int) Math.max(1, Longs.min(end, at + CHUNK_BYTES, absent, body.seekOnDisk(at, false)) - at);
-            try {
-                body.readStored(at, count, scratch());
-            } catch (DamageException marked) {
-                // The body has logged and reported it.
+            if (!isSound(body, at, count) && body.blocks().isDirty()) {
+                body.sync(); // Until then, a block that has just been fetched cannot be marked as damaged.
+                var unused = isSound(body, at, count);
             }
             bytes += count;
             at += count;
         }
         return bytes;
+    }
+
+    /** The body logs and reports the damage. */
+    private static boolean isSound(Body body, long offset, int count) throws IOException {
+        try {
+            body.readStored(offset, count, scratch());
+            return true;
+        } catch (DamageException marked) {
+            return false;
+        }
     }
 }

@@ -99,7 +99,7 @@ final class RpcTarget implements Target, RpcProgram {
                 Arrays.copyOf(call, 10),
                 new byte[4],
                 Records.marked(Arrays.copyOfRange(call, 10, call.length)));
-        byte[] greeting = Arrays.copyOf("PNFC\0\0\0\1".getBytes(UTF_8), 24);
+        byte[] greeting = Arrays.copyOf("PNFC\0\0\0\2".getBytes(UTF_8), 24);
         byte[] reply = Records.reply(0, XdrOut.toBytes(out -> out.putString("result")));
         return Map.of(
                 "null", Step.encode(Kind.PLAIN, MARKED, call(0, Credential.NONE)),

@@ -270,15 +270,10 @@ class CacheFaultsIT extends ProtocolFixture {
         assertThat(read("file")).isEqualTo("new text|");
         cluster.succeeds("node enable ds" + drained);
 
-        // Fetched blocks get checksums only once they have been synced, and until then a scrub reads nothing.
-        await().until(() -> {
-            cluster.succeeds("scrub /data --wait");
-            return volume().scrubs().last().bytes() > 0;
-        });
         Path rotten = cluster.dataFile("file", cluster.serverOf("file", 0, 0));
         Files.writeString(rotten, "rot", StandardOpenOption.WRITE);
-        cluster.run("scrub /data --wait");
-        await().until(() -> !Files.exists(rotten));
+        assertThat(cluster.succeeds("scrub /data --wait")).contains("healed 1");
+        assertThat(rotten).hasContent("new text");
         assertThat(read("file")).isEqualTo("new text|");
         cluster.succeeds("fsck");
         assertThat(volume().degradedFiles()).isZero();

@@ -7,6 +7,7 @@ import static org.awaitility.Awaitility.await;
 
 import io.netty.util.concurrent.FastThreadLocalThread;
 import io.pnfsd.cluster.store.Batch;
+import io.pnfsd.cluster.store.ForwardingStore;
 import io.pnfsd.cluster.store.Store;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.mds.exports.Exports;
@@ -18,7 +19,6 @@ import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.rpc.Credential;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.Name;
-import io.pnfsd.nfs.xdr.XdrIn;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Path;
@@ -28,7 +28,6 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.FutureTask;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicReference;
-import java.util.function.Function;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -37,38 +36,20 @@ import org.junit.jupiter.api.io.TempDir;
 /** A creation that begins on an event loop, and is ended by the thread that commits it. */
 class EventLoopCreationTest {
     /** Each commit waits for a verdict: to go ahead, or to fail. */
-    private record GatedStore(Store store, AtomicReference<CompletableFuture<Boolean>> verdict) implements Store {
+    private static final class GatedStore extends ForwardingStore {
+        final AtomicReference<CompletableFuture<Boolean>> verdict;
+
+        GatedStore(Store store, AtomicReference<CompletableFuture<Boolean>> verdict) {
+            super(store);
+            this.verdict = verdict;
+        }
+
         @Override
         public void commit(Batch batch) {
             if (!verdict.get().join()) {
                 throw new UncheckedIOException(new IOException("the disk has failed"));
             }
             store.commit(batch);
-        }
-
-        @Override
-        public <T> Optional<T> get(byte[] key, Function<XdrIn, T> decoder) {
-            return store.get(key, decoder);
-        }
-
-        @Override
-        public boolean isKnownToLack(byte[] key) {
-            return store.isKnownToLack(key);
-        }
-
-        @Override
-        public long sum(byte[] key) {
-            return store.sum(key);
-        }
-
-        @Override
-        public void scan(byte[] prefix, byte[] from, Visitor visitor) {
-            store.scan(prefix, from, visitor);
-        }
-
-        @Override
-        public void close() {
-            store.close();
         }
     }
 
@@ -93,7 +74,7 @@ class EventLoopCreationTest {
                 .at("/data")
                 .orElseThrow()
                 .root();
-        store.verdict().set(verdict);
+        store.verdict.set(verdict);
     }
 
     @AfterEach
@@ -154,7 +135,7 @@ class EventLoopCreationTest {
         assertThat(lookUp("file")).isEmpty();
         assertThat(inodes.get(root).directory().entries()).isZero();
 
-        store.verdict().set(CompletableFuture.completedFuture(true));
+        store.verdict.set(CompletableFuture.completedFuture(true));
         assertThat(create("file").get().isNew()).isTrue();
     }
 }
