@@ -50,7 +50,7 @@ class SimulationIT {
 
     /** In each, a half-filled replica is left on a destroyed DS, and depends on a stale one that the column needs. */
     @ParameterizedTest
-    @ValueSource(longs = {5859, 15475})
+    @ValueSource(longs = {2506, 9403})
     void aStrandedReplicaHoldsUpNoRepair(long seed) {
         assertThatNoException().isThrownBy(() -> new World(seed, Sabotage.NONE, Scenario.SNAPSHOTS).run());
     }
