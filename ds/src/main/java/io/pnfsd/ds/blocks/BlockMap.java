@@ -67,8 +67,7 @@ public final class BlockMap {
 
     /** Makes blocks ABSENT, whatever they were. {@code lastWrite} is the time that the file has on disk. */
     public synchronized void attach(Order.Attach order, Instant lastWrite) {
-        Column own = new Column(
-                new Stripes(order.unitBytes(), order.width()), order.dataFile().column());
+        Column own = columnOf(order, order.unitBytes(), order.width());
         long first = own.blockAt(order.firstBlock() * Blocks.BYTES);
         long end = own.blockFrom(order.origin().size());
         if (first >= end) {
@@ -86,8 +85,7 @@ public final class BlockMap {
      * @return the claim, or null if there is nothing to fetch
      */
     public synchronized @Nullable Claim join(Order.Join order) {
-        Column own = new Column(
-                new Stripes(order.unitBytes(), order.width()), order.dataFile().column());
+        Column own = columnOf(order, order.unitBytes(), order.width());
         long size = Math.min(order.size(), Nfs.MAX_FILE_BYTES);
         RoaringBitmap blocks = new RoaringBitmap();
         for (Extent range : order.ranges()) {
@@ -127,6 +125,10 @@ public final class BlockMap {
         return twin;
     }
 
+    private static Column columnOf(Order order, int unitBytes, int width) {
+        return new Column(new Stripes(unitBytes, width), order.dataFile().column());
+    }
+
     private void use(Column own, Instant lastWrite) {
         written = isInUse() ? written : lastWrite;
         for (Claim claim : List.copyOf(claims)) {
@@ -164,11 +166,7 @@ public final class BlockMap {
 
     /** Makes LOST what donors were to give, and the {@code lacking} bytes, but for what a backing store can still give. */
     public synchronized void acceptLoss(Order.AcceptLoss order, List<Extent> lacking, Instant lastWrite) {
-        use(
-                new Column(
-                        new Stripes(order.unitBytes(), order.width()),
-                        order.dataFile().column()),
-                lastWrite);
+        use(columnOf(order, order.unitBytes(), order.width()), lastWrite);
         RoaringBitmap blocks = new RoaringBitmap();
         lacking.stream()
                 .filter(extent -> extent.offset() < extent.end())

@@ -24,6 +24,8 @@ import org.junit.jupiter.api.Test;
 class ChecksummedFileTest {
     private static final int RUNS = Integer.getInteger("pnfsd.runs", 40) * 5;
     private static final int STEPS = 120;
+    private static final long TOO_MANY_PAGES =
+            ChecksummedDisk.MAX_MEMORY_BYTES / (ChecksumPages.BLOCKS * Integer.BYTES) + 10;
     private static final String NAME = "00/file";
     private static final int SPAN = 3 * Blocks.BYTES;
     private static final long[] PLACES = {
@@ -63,11 +65,7 @@ class ChecksummedFileTest {
 
     @Test
     void theChecksumsOfAHugeFileDoNotAllStayInMemory() throws IOException {
-        open();
-        long pages = ChecksummedDisk.MAX_MEMORY_BYTES / (ChecksumPages.BLOCKS * Integer.BYTES) + 10;
-        for (long page = 1; page <= pages; page++) {
-            file.write(page * ChecksumPages.BYTES - 1, Unpooled.wrappedBuffer(new byte[] {1}));
-        }
+        writeMorePagesThanFit();
         assertThat(store.commits).isOne();
 
         file.sync(() -> {});
@@ -76,14 +74,10 @@ class ChecksummedFileTest {
 
     @Test
     void readsGoOnWhileTheStoreTakesNothing() throws IOException {
-        open();
-        long pages = ChecksummedDisk.MAX_MEMORY_BYTES / (ChecksumPages.BLOCKS * Integer.BYTES) + 10;
-        for (long page = 1; page <= pages; page++) {
-            file.write(page * ChecksumPages.BYTES - 1, Unpooled.wrappedBuffer(new byte[] {1}));
-        }
+        writeMorePagesThanFit();
         store.nextCommitFails = true;
 
-        for (long page = 1; page <= pages; page++) {
+        for (long page = 1; page <= TOO_MANY_PAGES; page++) {
             assertThat(read(page * ChecksumPages.BYTES - 1, 1).readByte()).isOne();
         }
     }
@@ -134,6 +128,13 @@ class ChecksummedFileTest {
         byte[] bytes = new byte[blocks * Blocks.BYTES];
         Arrays.fill(bytes, (byte) value);
         return Unpooled.wrappedBuffer(bytes);
+    }
+
+    private void writeMorePagesThanFit() throws IOException {
+        open();
+        for (long page = 1; page <= TOO_MANY_PAGES; page++) {
+            file.write(page * ChecksumPages.BYTES - 1, Unpooled.wrappedBuffer(new byte[] {1}));
+        }
     }
 
     private void open() throws IOException {

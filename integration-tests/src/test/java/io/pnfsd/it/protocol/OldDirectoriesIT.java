@@ -77,16 +77,6 @@ class OldDirectoriesIT extends ProtocolFixture {
         cluster.succeeds("node disable ds2");
     }
 
-    private void assertEachMirrorHolds(String name, String text) throws IOException {
-        Peer.OpenFile file = peer.open(name, Share.READ);
-        List<Peer.Io> mirrors = file.layout(LayoutType.FLEX, IoMode.READ).servers();
-        assertThat(mirrors).hasSize(3);
-        for (Peer.Io mirror : mirrors) {
-            assertThat(mirror.read(0, 99)).isEqualTo(text + "|");
-        }
-        file.close();
-    }
-
     @Test
     void anOldDataServerCatchesUpByItselfAndFetchesOnlyWhatHasChanged() throws IOException {
         start(3);
@@ -109,11 +99,11 @@ class OldDirectoriesIT extends ProtocolFixture {
         rollBackDataServer(0);
 
         await().until(() -> degradedFiles() == 0);
-        assertEachMirrorHolds("kept", "old bytes");
-        assertEachMirrorHolds("overwritten", "new bytes");
-        assertEachMirrorHolds("appended", "old bytes and more");
-        assertEachMirrorHolds("cut", "old");
-        assertEachMirrorHolds("created", "created");
+        assertEachMirrorHolds(3, "kept", "old bytes");
+        assertEachMirrorHolds(3, "overwritten", "new bytes");
+        assertEachMirrorHolds(3, "appended", "old bytes and more");
+        assertEachMirrorHolds(3, "cut", "old");
+        assertEachMirrorHolds(3, "created", "created");
         assertThat(cluster.dataFilesOn(0)).hasSize(5).contains(kept);
         assertThat(cluster.status().repair().copiedBytes())
                 .isEqualTo("new bytes".length() + "old bytes and more".length() + "old".length() + "created".length());
@@ -187,7 +177,7 @@ class OldDirectoriesIT extends ProtocolFixture {
         cluster.startDataServer(0);
         await().until(() -> degradedFiles() == 0);
         cluster.succeeds("fsck");
-        assertEachMirrorHolds("file", "after!");
+        assertEachMirrorHolds(3, "file", "after!");
         cluster.stopDataServer(1);
         cluster.stopDataServer(2);
         assertThat(peer.openInSnapshot("s", "file").throughMds().read(0, 99)).isEqualTo("before|");

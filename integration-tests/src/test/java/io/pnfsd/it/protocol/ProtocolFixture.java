@@ -1,12 +1,16 @@
 package io.pnfsd.it.protocol;
 
+import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
+import io.pnfsd.layout.IoMode;
+import io.pnfsd.layout.LayoutType;
 import io.pnfsd.mds.state.Share;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.List;
 import org.awaitility.Awaitility;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.io.TempDir;
@@ -72,5 +76,15 @@ abstract class ProtocolFixture {
             await().untilAsserted(
                             () -> assertThatThrownBy(() -> server.read(0, 0)).hasMessage("ACCESS"));
         }
+    }
+
+    void assertEachMirrorHolds(int count, String name, String text) throws IOException {
+        Peer.OpenFile file = peer.open(name, Share.READ);
+        List<Peer.Io> mirrors = file.layout(LayoutType.FLEX, IoMode.READ).servers();
+        assertThat(mirrors).hasSize(count);
+        for (Peer.Io mirror : mirrors) {
+            assertThat(mirror.read(0, 99)).isEqualTo(text + "|");
+        }
+        file.close();
     }
 }

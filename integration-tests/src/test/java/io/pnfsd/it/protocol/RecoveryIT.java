@@ -59,16 +59,6 @@ class RecoveryIT extends ProtocolFixture {
         await().until(() -> cluster.status().volumes().get(0).degradedFiles() == 0);
     }
 
-    private void assertEachMirrorHolds(String name, String text) throws IOException {
-        Peer.OpenFile file = peer.open(name, Share.READ);
-        List<Peer.Io> mirrors = file.layout(LayoutType.FLEX, IoMode.READ).servers();
-        assertThat(mirrors).hasSize(2);
-        for (Peer.Io mirror : mirrors) {
-            assertThat(mirror.read(0, 99)).isEqualTo(text + "|");
-        }
-        file.close();
-    }
-
     @Test
     void filesHaveTheirLatestBytesOrGiveAnError() throws IOException {
         start(1);
@@ -172,7 +162,7 @@ class RecoveryIT extends ProtocolFixture {
         assertThat(recoverAndStart("")).containsExactly("changed: /data/f");
         assertThat(read("f", 0, 99)).isEqualTo("third!|");
         awaitRepair();
-        assertEachMirrorHolds("f", "third!");
+        assertEachMirrorHolds(2, "f", "third!");
         assertThat(outdated).hasContent("second");
     }
 
@@ -195,8 +185,8 @@ class RecoveryIT extends ProtocolFixture {
         assertThat(read("f", 0, 99)).isEqualTo("new|");
         cluster.skip(LocalCluster.LEASE);
         awaitRepair();
-        assertEachMirrorHolds("f", "new");
-        assertEachMirrorHolds("both", "new");
+        assertEachMirrorHolds(2, "f", "new");
+        assertEachMirrorHolds(2, "both", "new");
     }
 
     @Test

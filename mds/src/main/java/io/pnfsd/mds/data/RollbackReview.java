@@ -24,6 +24,7 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -43,11 +44,8 @@ public record RollbackReview(DataPath data, PlacementIndex index, Volumes volume
         Set<FileId> lastCopies = new HashSet<>();
         long outdated = 0;
         for (Volume volume : volumes.all()) {
-            var shelf = new PlacementIndex.OnServer(link.number(), volume.number());
-            for (List<PlacementIndex.Listed> page = index.page(shelf, 0, PAGE);
-                    !page.isEmpty();
-                    page = index.page(shelf, page.get(page.size() - 1).file().number(), PAGE)) {
-                outdated += review(link, caller, Few.map(page, PlacementIndex.Listed::file), lastCopies);
+            for (List<FileId> page : pagesOf(new PlacementIndex.OnServer(link.number(), volume.number()))) {
+                outdated += review(link, caller, page, lastCopies);
             }
         }
         // A fork may have given a file that was passed the replica of one that was not.
@@ -70,6 +68,17 @@ public record RollbackReview(DataPath data, PlacementIndex index, Volumes volume
                     Plural.of(lastCopies.size(), "file"),
                     link.name());
         }
+    }
+
+    /** Each page is read once the one before has been dealt with. */
+    private Iterable<List<FileId>> pagesOf(PlacementIndex.Shelf shelf) {
+        return () -> Stream.iterate(
+                        index.page(shelf, 0, PAGE),
+                        page -> !page.isEmpty(),
+                        page -> index.page(
+                                shelf, page.get(page.size() - 1).file().number(), PAGE))
+                .map(page -> Few.map(page, PlacementIndex.Listed::file))
+                .iterator();
     }
 
     private Inodes inodes() {
@@ -156,11 +165,8 @@ public record RollbackReview(DataPath data, PlacementIndex index, Volumes volume
     public long acceptLoss(Link link) {
         long accepted = 0;
         for (Volume volume : volumes.all()) {
-            var shelf = new PlacementIndex.Untidy(volume.number());
-            for (List<PlacementIndex.Listed> page = index.page(shelf, 0, PAGE);
-                    !page.isEmpty();
-                    page = index.page(shelf, page.get(page.size() - 1).file().number(), PAGE)) {
-                List<FileId> files = inodes().findPlaced(Few.map(page, PlacementIndex.Listed::file)).stream()
+            for (List<FileId> page : pagesOf(new PlacementIndex.Untidy(volume.number()))) {
+                List<FileId> files = inodes().findPlaced(page).stream()
                         .filter(inode -> !unusableOn(link, data.reshaper().draft(inode, unchanged -> {}))
                                 .isEmpty())
                         .map(Inode::id)

@@ -120,8 +120,7 @@ public final class Terms {
             sorter.review(link, new Caller() {
                 @Override
                 public <A, R> R call(ControlCall<A, R> call, A argument) throws IOException {
-                    return Blocking.join(wire.send(call, new Stamped<>(store.position(), argument)))
-                            .value();
+                    return ask(wire, call, argument).value();
                 }
             });
             adopted = adopt(wire, greeting.seen(), adopted.sender());
@@ -131,8 +130,7 @@ public final class Terms {
 
     private TermCalls.Greeting greet(Link link, Wire wire) throws IOException {
         try {
-            return Blocking.join(wire.send(TermCalls.GREET, new Stamped<>(store.position(), true)))
-                    .value();
+            return ask(wire, TermCalls.GREET, true).value();
         } catch (IOException e) {
             synchronized (this) {
                 answering.remove(link.number());
@@ -142,8 +140,12 @@ public final class Terms {
     }
 
     private Stamped<Boolean> adopt(Wire wire, Position replaced, Position seen) throws IOException {
-        return Blocking.join(
-                wire.send(TermCalls.ADOPT, new Stamped<>(store.position(), new TermCalls.Adoption(replaced, seen))));
+        return ask(wire, TermCalls.ADOPT, new TermCalls.Adoption(replaced, seen));
+    }
+
+    /** Like {@link #send}, but it waits, and witnesses nothing. */
+    private <A, R> Stamped<R> ask(Wire wire, ControlCall<A, R> call, A argument) throws IOException {
+        return Blocking.join(wire.send(call, new Stamped<>(store.position(), argument)));
     }
 
     /**
