@@ -8,6 +8,7 @@ import io.pnfsd.cluster.source.Origin;
 import io.pnfsd.cluster.source.SourceLink;
 import io.pnfsd.ds.blocks.Run;
 import io.pnfsd.ds.files.DataFile;
+import io.pnfsd.ds.files.Troubles;
 import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nrv.store.Blocks;
@@ -39,6 +40,8 @@ record Healer(
 
     /** It fails only if some blocks are still DAMAGED, and the MDS or a copy that is up has not answered. */
     CompletableFuture<Integer> heal(DataFile file, Run run) {
+        Troubles troubles = file.body().damage().troubles();
+        troubles.healingBegins(file.id());
         return CompletableFuture.supplyAsync(() -> recheck(file, run), storers)
                 .thenCompose(left -> left
                         ? finder.apply(file.id())
@@ -54,7 +57,8 @@ record Healer(
                             }
                             return 0;
                         },
-                        storers);
+                        storers)
+                .whenComplete((bytes, failure) -> troubles.healingEnds(file.id()));
     }
 
     /** The MDS may now let go of the copy that a block has come from. */

@@ -6,10 +6,12 @@ import io.pnfsd.ds.disk.Disk;
 import io.pnfsd.layout.DataHandle;
 import io.pnfsd.nfs.wire.DataFileId;
 import java.io.IOException;
+import java.util.HashSet;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.atomic.LongAdder;
 
 /** What has gone wrong with which data files, since the DS started. No method waits. */
@@ -21,6 +23,13 @@ public final class Troubles {
 
     private final Map<DataFileId, Missed> missed = new LinkedHashMap<>();
     private final Map<DataFileId, Fault> faults = new LinkedHashMap<>();
+
+    /** Those with damage that is neither reported nor being healed yet. */
+    private final Set<DataFileId> untried = new HashSet<>();
+
+    /** Their damage is reported after the first try. The MDS would fence clients for a block that is about to be back. */
+    private final Set<DataFileId> healing = new HashSet<>();
+
     private final LongAdder damagedBlocks = new LongAdder();
     private final LongAdder healedBlocks = new LongAdder();
 
@@ -81,9 +90,20 @@ public final class Troubles {
         }
     }
 
-    void damaged(DataFileId id, long blocks) {
+    synchronized void damaged(DataFileId id, long blocks) {
+        untried.add(id);
         damagedBlocks.add(blocks);
         damageChanged(id);
+    }
+
+    public synchronized void healingBegins(DataFileId id) {
+        if (untried.remove(id)) {
+            healing.add(id);
+        }
+    }
+
+    public synchronized void healingEnds(DataFileId id) {
+        healing.remove(id);
     }
 
     void healed(DataFileId id, long blocks) {
@@ -108,8 +128,11 @@ public final class Troubles {
     }
 
     public synchronized List<Fault> takeFaults() {
-        List<Fault> taken = List.copyOf(faults.values());
-        faults.clear();
+        List<Fault> taken = faults.values().stream()
+                .filter(fault -> fault.hasFailed() || !healing.contains(fault.dataFile()))
+                .toList();
+        taken.forEach(fault -> faults.remove(fault.dataFile()));
+        untried.clear();
         return taken;
     }
 }
