@@ -1,11 +1,23 @@
 package io.pnfsd.cluster.control;
 
 import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nfs.wire.Times;
 import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
+import java.time.Instant;
 
-/** A DS's answer to an inspection. */
-public record Finding(Report report, Trouble trouble) {
+/**
+ * A DS's answer to an inspection.
+ *
+ * @param writtenAt the time of the last write by the DS's clock, which is finer than that in the report
+ * @param foundAt what that clock showed when the report was made
+ */
+public record Finding(Report report, Trouble trouble, Instant writtenAt, Instant foundAt) {
+    /** For a report that has no write to tell of. */
+    public Finding(Report report, Trouble trouble) {
+        this(report, trouble, Instant.EPOCH, Instant.EPOCH);
+    }
+
     /** What may have set this replica apart from its mirrors. */
     public enum Trouble {
         NONE,
@@ -18,11 +30,16 @@ public record Finding(Report report, Trouble trouble) {
     }
 
     static Finding decode(XdrIn in) {
-        return new Finding(Report.decode(in), Trouble.valueOf(in.getString(Nfs.MAX_OPAQUE_BYTES)));
+        return new Finding(
+                Report.decode(in),
+                Trouble.valueOf(in.getString(Nfs.MAX_OPAQUE_BYTES)),
+                Times.decode(in),
+                Times.decode(in));
     }
 
     void encode(XdrOut out) {
         report.encode(out);
-        out.putString(trouble.name());
+        Times.encode(writtenAt, out.putString(trouble.name()));
+        Times.encode(foundAt, out);
     }
 }

@@ -8,6 +8,7 @@ import java.time.Instant;
 /**
  * What a DS sees of one data file.
  *
+ * @param modified the time that the data file has on disk. A clock may go back, so it can fall.
  * @param writes differs after each write under the intent that was asked about; 0 if the DS remembers none
  */
 public record Report(boolean exists, long size, long usedBytes, Instant modified, long writes) {

@@ -2,6 +2,7 @@ package io.pnfsd.ds.files;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.common.collect.Comparators;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
 import io.pnfsd.cluster.control.DataCalls;
@@ -22,7 +23,6 @@ import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nfs.xdr.XdrOut;
 import java.io.IOException;
 import java.time.Instant;
-import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -372,20 +372,26 @@ public final class DataFile implements AutoCloseable {
         body.refresh();
         body.verifyLayers();
         Report report = report(inspection);
+        Finding.Trouble trouble = troubleSince(inspection.since());
+        if (!report.exists()) {
+            return new Finding(report, trouble);
+        }
+        // The file system's own time lags by a clock tick, but it outlives a restart.
+        Instant written = Comparators.max(requireNonNull(lastWrite.get()).time(), report.modified());
+        return new Finding(report, trouble, written, around.timing().now());
+    }
+
+    private Finding.Trouble troubleSince(long epoch) {
         if (!body.isWhole()) {
             if (!body.isOutdated()) {
                 reportFault();
             }
-            return new Finding(report, Finding.Trouble.BROKEN);
+            return Finding.Trouble.BROKEN;
         }
         if (body.blocks().hasLost(0, Nfs.MAX_FILE_BYTES)) {
-            return new Finding(report, Finding.Trouble.DAMAGED);
+            return Finding.Trouble.DAMAGED;
         }
-        return new Finding(
-                report,
-                around.troubles().missedSince(id, inspection.since())
-                        ? Finding.Trouble.MISSED_WRITE
-                        : Finding.Trouble.NONE);
+        return around.troubles().missedSince(id, epoch) ? Finding.Trouble.MISSED_WRITE : Finding.Trouble.NONE;
     }
 
     public Report report(DataCalls.Inspection inspection) throws IOException {
@@ -393,14 +399,12 @@ public final class DataFile implements AutoCloseable {
         if (body.disk() == null) {
             return Report.NEVER_WRITTEN;
         }
-        // The file system's own time lags by a clock tick, but it outlives a restart.
-        LastWrite last = requireNonNull(lastWrite.get());
-        Instant modified = Collections.max(List.of(last.time(), body.written()));
+        LastWrite last = requireNonNull(lastWrite.get()); // First, so that the rest is no older than the serial.
         return new Report(
                 true,
                 body.length(),
                 body.usedBytes(),
-                modified,
+                body.written(),
                 last.epoch() >= inspection.since() ? last.serial() : 0);
     }
 

@@ -52,6 +52,29 @@ class DataPathTest extends ProtocolFixture {
         assertThat(file.attributes()).isEqualTo(set);
     }
 
+    @Test
+    void writesMoveTheMtimeAfterADataServersClockHasBeenAhead() throws IOException {
+        start(1);
+        Peer.OpenFile file = peer.open("file", Share.BOTH);
+        file.throughMds().write(0, "one");
+        int k = cluster.serverOf("file", 0, 0);
+        Files.setLastModifiedTime(
+                cluster.dataFile("file", k), FileTime.from(Instant.now().plus(Duration.ofDays(1))));
+        assertThat(file.attributes().modified()).isBeforeOrEqualTo(Instant.now());
+        settle("file");
+
+        Instant before = Instant.now();
+        file.throughMds().write(0, "two");
+        assertThat(file.attributes().modified()).isBetween(before, Instant.now());
+
+        file.throughMds().write(0, "six");
+        file.setModified(Instant.ofEpochSecond(1234));
+        cluster.stopDataServer(k);
+        cluster.startDataServer(k);
+        settle("file");
+        assertThat(file.attributes().modified()).isEqualTo(Instant.ofEpochSecond(1234));
+    }
+
     /** {@code HandleSigner} says why. */
     @Test
     void twoWritableSegmentsNeverHaveTheSameHandle() throws IOException {

@@ -2,6 +2,7 @@ package io.pnfsd.mds.backup;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.common.collect.Comparators;
 import io.pnfsd.cluster.control.Report;
 import io.pnfsd.cluster.control.Trace;
 import io.pnfsd.layout.LayoutType;
@@ -108,6 +109,9 @@ final class Hindsight {
         Instant written = kept.stream()
                 .map(trace -> trace.report().modified())
                 .reduce(Instant.EPOCH, (one, other) -> one.isAfter(other) ? one : other);
+        if (size() != inode.size() || kept.stream().anyMatch(trace -> trace.writtenAt() > storage.epoch())) {
+            written = Comparators.max(written, old.changed().plusNanos(1)); // The DS's clock may be behind.
+        }
         return isChanged() && written.isAfter(old.changed())
                 ? new Stamps(old.accessed(), written, written, epoch)
                 : new Stamps(old.accessed(), old.modified(), old.changed(), epoch);

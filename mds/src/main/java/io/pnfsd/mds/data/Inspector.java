@@ -25,6 +25,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BiPredicate;
@@ -40,6 +41,7 @@ public record Inspector(Inodes inodes, Intents intents, Pool pool, Orders orders
             if (asked == null || !asked.hasIntent() || intents.isUnused(inode.id())) {
                 return inode;
             }
+            Instant askedAt = inodes.time();
             Map<Replica, Finding> findings =
                     requireNonNull(ask(List.of(inode), false).get(inode.id()));
             try (Transaction transaction = inodes.lock(inode.id())) {
@@ -54,7 +56,7 @@ public record Inspector(Inodes inodes, Intents intents, Pool pool, Orders orders
                             < asked.stripes().width()) {
                         throw Status.DELAY.error();
                     }
-                    Inode merged = merge(latest, findings, false);
+                    Inode merged = merge(latest, asked, askedAt, findings, false);
                     transaction.remember(merged);
                     return merged;
                 }
@@ -153,25 +155,36 @@ public record Inspector(Inodes inodes, Intents intents, Pool pool, Orders orders
     /**
      * Folds findings into an inode, whose lock the caller holds. Only a write that has not been seen before moves the
      * mtime, so one that a client has set since then stands.
+     *
+     * @param asked the storage as it was at {@code askedAt}, before the DSs were asked
      */
-    Inode merge(Inode inode, Map<Replica, Finding> findings, boolean sealed) {
+    Inode merge(Inode inode, Storage asked, Instant askedAt, Map<Replica, Finding> findings, boolean sealed) {
         Storage storage = requireNonNull(inode.storage());
         Intents.Intent intent = requireNonNull(intents.of(inode.id()));
         long size = inode.size();
         Instant written = null;
         boolean changed = intents.takeReconnection(intent) || inode.stamps().change() < intent.shownChange;
-        for (Copy copy : storage.serving()) {
+        Set<Replica> behind = intent.unanswered;
+        List<Copy> serving = storage.serving();
+        intent.unanswered = Set.copyOf(Few.filter(Few.map(serving, Copy::replica), one -> !findings.containsKey(one)));
+        for (Copy copy : serving) {
             Finding finding = findings.get(copy.replica());
-            if (finding == null) {
+            if (finding == null || (!sealed && isOvertaken(finding, copy, asked))) {
                 continue;
             }
             Report report = finding.report();
             size = Math.max(size, report.size());
             changed |= report.writes() != copy.seen().writes();
             Instant modified = copy.seen().modified();
-            if (report.modified().isAfter(modified)) {
+            if (WriteTimes.showsNewWrite(finding, copy.seen()) || report.size() > inode.size()) {
                 modified = report.modified();
-                written = written == null ? modified : latest(written, modified);
+                // A mirror that has missed a question tells late of writes that the others have told of.
+                if (!behind.contains(copy.replica())
+                        || findings.keySet().stream()
+                                .noneMatch(other -> other.column() == copy.column() && !behind.contains(other))) {
+                    Instant at = WriteTimes.onOwnClock(finding, askedAt, inodes.time());
+                    written = written == null ? at : latest(written, at);
+                }
             }
             var seen = new Report(
                     report.exists(), report.size(), report.usedBytes(), modified, sealed ? 0 : report.writes());
@@ -184,9 +197,10 @@ public record Inspector(Inodes inodes, Intents intents, Pool pool, Orders orders
         }
         Stamps stamps = inode.stamps();
         if (changed || written != null || size != inode.size()) {
-            Instant modified = written == null ? stamps.modified() : written;
-            // NFSv3 has only the ctime to go by, so that moves too, whatever a DS's clock says.
             Moment now = inodes.now();
+            Instant modified =
+                    written == null ? stamps.modified() : WriteTimes.next(stamps.modified(), written, now.time());
+            // NFSv3 has only the ctime to go by, so that moves too.
             Instant changedAt = written != null && written.isAfter(stamps.changed())
                     ? written
                     : latest(now.time(), stamps.changed().plusNanos(1));
@@ -194,6 +208,14 @@ public record Inspector(Inodes inodes, Intents intents, Pool pool, Orders orders
         }
         intent.shownChange = stamps.change();
         return inode.with(stamps).with(inode.regular().with(size, storage));
+    }
+
+    /** Whether a later report has been merged while this one was on its way. */
+    private static boolean isOvertaken(Finding finding, Copy copy, Storage asked) {
+        return finding.report().writes() < copy.seen().writes()
+                && asked.find(copy.replica())
+                        .filter(before -> before.seen().writes() != copy.seen().writes())
+                        .isPresent();
     }
 
     private static Instant latest(Instant one, Instant other) {

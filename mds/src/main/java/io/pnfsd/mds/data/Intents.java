@@ -6,6 +6,7 @@ import com.google.common.hash.Hashing;
 import io.pnfsd.cluster.store.Store;
 import io.pnfsd.layout.DataHandle;
 import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.inode.Replica;
 import io.pnfsd.mds.inode.Storage;
 import io.pnfsd.mds.inode.Transaction;
 import io.pnfsd.mds.store.Keys;
@@ -53,6 +54,9 @@ public final class Intents {
 
         /** A write with a handle below this epoch may still be on its way, though its sender has given it up. */
         volatile long stragglersBelow;
+
+        /** The replicas that did not answer when the file was last looked at. */
+        Set<Replica> unanswered = Set.of();
 
         /** The one client that has been let write, or {@link DataHandle#MDS}. */
         long writer = DataHandle.MDS;

@@ -12,6 +12,7 @@ import io.pnfsd.mds.inode.Transaction;
 import io.pnfsd.mds.pool.Pool;
 import io.pnfsd.nfs.list.Few;
 import io.pnfsd.nfs.wire.FileId;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -65,6 +66,7 @@ public record Sealer(
     private void seal(List<FileId> files, Predicate<FileId> isDue) {
         failover.exclude(files);
         List<Inode> closed = close(files, isDue);
+        Instant askedAt = inodes.time();
         Map<FileId, Map<Replica, Finding>> findings = inspector.ask(closed, true);
         try (Transaction transaction = inodes.lock(findings.keySet())) {
             for (Inode asked : closed) {
@@ -77,7 +79,7 @@ public record Sealer(
                 Inode latest = transaction.get(asked.id());
                 // Otherwise a new writer or a truncation has come meanwhile, and the intent goes on.
                 if (Inspector.isSameEpoch(storage, latest)) {
-                    Inode merged = inspector.merge(latest, found, true);
+                    Inode merged = inspector.merge(latest, storage, askedAt, found, true);
                     if (found.values().stream().anyMatch(finding -> finding.trouble() != Finding.Trouble.NONE)) {
                         intents.mayHaveLostWrites(asked.id());
                     }

@@ -14,6 +14,7 @@ import io.pnfsd.nfs.wire.NfsException;
 import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nfs.xdr.XdrIn;
 import java.time.Clock;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
@@ -197,6 +198,11 @@ public final class Inodes {
     /** A number above all earlier ones. Change attributes and epochs are both drawn from here. */
     public long tick() {
         return ticks.next();
+    }
+
+    /** Unlike {@link #now}, it leaves the counter alone. */
+    public Instant time() {
+        return clock.instant();
     }
 
     public Moment now() {
