@@ -3,6 +3,7 @@ package io.pnfsd.cluster.source;
 import static java.util.Objects.requireNonNull;
 
 import io.pnfsd.cluster.node.Timing;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nrv.store.NrvException;
 import io.pnfsd.nrv.store.NrvStatus;
@@ -91,7 +92,7 @@ public final class Patience {
         }
         String reason = SourceLink.reasonOf(failure);
         if (!reason.equals(lastRefusal.getAndSet(reason))) {
-            LoggerFactory.getLogger(Patience.class).error("cannot fetch from {}: {}", place, reason);
+            LoggerFactory.getLogger(Patience.class).error(Recurring.MARKER, "cannot fetch from {}: {}", place, reason);
         }
         return CompletableFuture.failedFuture(Status.IO.error());
     }

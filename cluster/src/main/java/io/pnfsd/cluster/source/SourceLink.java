@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.cluster.text.Printable;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nrv.store.LockedSnapshot;
 import io.pnfsd.nrv.store.NrvException;
 import io.pnfsd.nrv.store.NrvStatus;
@@ -55,6 +56,7 @@ public final class SourceLink implements AutoCloseable {
                     if (failure != null && causeOf(failure) instanceof NrvException e && e.status() != NrvStatus.OK) {
                         if (!reasonOf(e).equals(outage.getAndSet(reasonOf(e)))) {
                             LOG.warn(
+                                    Recurring.MARKER,
                                     "waiting for the backing store {}: {}",
                                     Printable.of(source.url().toString()),
                                     reasonOf(e));
@@ -63,6 +65,7 @@ public final class SourceLink implements AutoCloseable {
                         heardNanos = timing.nanos();
                         if (!requireNonNull(outage.getAndSet("")).isEmpty()) {
                             LOG.info(
+                                    Recurring.MARKER,
                                     "the backing store {} is back",
                                     Printable.of(source.url().toString()));
                         }

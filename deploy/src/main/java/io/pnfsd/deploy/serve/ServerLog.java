@@ -51,6 +51,7 @@ public final class ServerLog extends ContextAwareBase implements Configurator {
         appender.setTarget("System.err");
         appender.setEncoder(encoder);
         appender.addFilter(new FloodFilter());
+        appender.addFilter(new RecurrenceFilter());
         appender.start();
         loggers.getLogger(Logger.ROOT_LOGGER_NAME).addAppender(appender);
         loggers.getLogger(Logger.ROOT_LOGGER_NAME).setLevel(Level.WARN);

@@ -7,6 +7,7 @@ import io.pnfsd.cluster.control.DataCalls;
 import io.pnfsd.cluster.source.SourceLink;
 import io.pnfsd.cluster.store.Batch;
 import io.pnfsd.cluster.store.Store;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nrv.store.NrvException;
 import io.pnfsd.nrv.store.NrvStatus;
 import io.pnfsd.nrv.store.RemoteStore;
@@ -81,7 +82,7 @@ public final class Peers implements AutoCloseable {
                         silent.remove(number);
                     } else if (silent.add(number)) {
                         LoggerFactory.getLogger(Peers.class)
-                                .warn("a donor does not answer: {}", SourceLink.reasonOf(failure));
+                                .warn(Recurring.MARKER, "a donor does not answer: {}", SourceLink.reasonOf(failure));
                     }
                 });
     }

@@ -4,6 +4,7 @@ import io.pnfsd.ds.disk.Disk;
 import io.pnfsd.ds.files.DataFiles;
 import io.pnfsd.layout.DataHandle;
 import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nfs.wire.NfsException;
 import io.pnfsd.nfs.wire.Status;
 import java.io.IOException;
@@ -30,7 +31,7 @@ final class Changes {
             missed = e.status() != Status.ACCESS && e.status() != Status.STALE;
             throw e;
         } catch (Disk.Full e) {
-            LoggerFactory.getLogger(Changes.class).warn("the disk is full: {}", e.getMessage());
+            LoggerFactory.getLogger(Changes.class).warn(Recurring.MARKER, "the disk is full: {}", e.getMessage());
             throw Status.NOSPC.error();
         } finally {
             if (missed) {

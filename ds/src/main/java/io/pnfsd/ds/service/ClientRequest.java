@@ -9,6 +9,7 @@ import io.pnfsd.ds.files.DataFile;
 import io.pnfsd.ds.files.DataFiles;
 import io.pnfsd.layout.DataHandle;
 import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nfs.wire.NfsException;
 import io.pnfsd.nfs.wire.ReadArguments;
 import io.pnfsd.nfs.wire.Status;
@@ -73,7 +74,7 @@ public final class ClientRequest {
             file.read(handle, range.offset(), range.countWithin(size), allocator, out);
             return range.countWithin(size);
         } catch (IOException | UncheckedIOException e) {
-            LOG.error("READ failed: {}", e.getMessage());
+            LOG.error(Recurring.MARKER, "READ failed: {}", e.getMessage());
             throw FetchWaits.failedRead(handle).error();
         }
     }

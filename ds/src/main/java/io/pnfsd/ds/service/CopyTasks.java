@@ -11,6 +11,7 @@ import io.pnfsd.ds.files.Intake;
 import io.pnfsd.layout.DataHandle;
 import io.pnfsd.layout.HandleSigner;
 import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.wire.NfsException;
 import io.pnfsd.nfs.wire.Status;
@@ -50,7 +51,7 @@ public final class CopyTasks {
         } catch (NfsException e) {
             return e.status();
         } catch (IOException e) {
-            LoggerFactory.getLogger(CopyTasks.class).error("COPY failed: {}", e.getMessage());
+            LoggerFactory.getLogger(CopyTasks.class).error(Recurring.MARKER, "COPY failed: {}", e.getMessage());
             return Status.IO;
         }
     }

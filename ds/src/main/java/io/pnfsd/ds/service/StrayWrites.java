@@ -8,6 +8,7 @@ import io.pnfsd.nfs.client.FileIo;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.rpc.Credential;
 import io.pnfsd.nfs.rpc.Network;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nfs.rpc.RpcConnection;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.wire.NfsException;
@@ -42,7 +43,7 @@ public record StrayWrites(MetadataLink mds, Network network) {
             });
         } catch (IOException e) {
             LoggerFactory.getLogger(StrayWrites.class)
-                    .warn("cannot pass on a write to its own column: {}", e.getMessage());
+                    .warn(Recurring.MARKER, "cannot pass on a write to its own column: {}", e.getMessage());
             throw Status.ACCESS.error(); // Never DELAY: a flex client takes that for success.
         }
     }

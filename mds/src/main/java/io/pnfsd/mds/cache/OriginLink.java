@@ -6,6 +6,7 @@ import io.pnfsd.cluster.source.SourceLink;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.mds.restore.Connections;
 import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nfs.wire.NfsException;
 import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nrv.client.NrvClient;
@@ -135,6 +136,7 @@ final class OriginLink implements AutoCloseable {
         String reason = SourceLink.reasonOf(cause);
         if (!reason.equals(lastFailure.getAndSet(reason))) {
             LOG.error(
+                    Recurring.MARKER,
                     "a call to the origin {} has failed: {}",
                     Printable.of(link().source().url().toString()),
                     reason);

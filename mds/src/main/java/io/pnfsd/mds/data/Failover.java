@@ -13,6 +13,7 @@ import io.pnfsd.mds.inode.Storage;
 import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.pool.Pool;
 import io.pnfsd.nfs.list.Few;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.FileId;
 import java.util.Collections;
@@ -172,6 +173,7 @@ public final class Failover {
             List<Fault> failed = Few.filter(batch, Fault::hasFailed);
             if (!failed.isEmpty()) {
                 LOG.warn(
+                        Recurring.MARKER,
                         "data server {} cannot use {} of its data files, the first of them for inode {}; 'pnfsd fsck' shows any that have no other copy",
                         link.name(),
                         failed.size(),

@@ -17,6 +17,7 @@ import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.layout.DataHandle;
 import io.pnfsd.layout.HandleSigner;
 import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.wire.Status;
 import java.io.IOException;
@@ -284,7 +285,7 @@ public final class Link implements AutoCloseable {
         try {
             return Blocking.join(answer);
         } catch (IOException e) {
-            LOG.warn("data server {} failed a call: {}", name(), e.getMessage());
+            LOG.warn(Recurring.MARKER, "data server {} failed a call: {}", name(), e.getMessage());
             throw Status.DELAY.error();
         }
     }

@@ -2,6 +2,7 @@ package io.pnfsd.mds.repair;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.common.collect.EvictingQueue;
 import com.google.common.primitives.Longs;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.pnfsd.cluster.control.FillTask;
@@ -17,6 +18,7 @@ import io.pnfsd.mds.inode.PlacementIndex;
 import io.pnfsd.mds.inode.Storage;
 import io.pnfsd.mds.volume.Volume;
 import io.pnfsd.mds.volume.Volumes;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.NfsException;
 import java.time.Duration;
@@ -26,6 +28,7 @@ import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Queue;
 import java.util.Set;
 import java.util.concurrent.atomic.LongAdder;
 import java.util.function.BiPredicate;
@@ -58,6 +61,7 @@ final class Mender {
 
     private static final int MAX_LOOKS_PER_TURN = 4096;
     private static final int MAX_FAILURES = 10;
+    private static final int MAX_LOGGED_FAILURES = 64;
     private static final int REGIONS_PER_TURN = 32;
     private static final Duration LEAST_REST = Duration.ofMillis(500);
 
@@ -76,7 +80,8 @@ final class Mender {
     private @Nullable Round round;
     private long lookingNanos;
     private long restUntilNanos;
-    private String lastFailure = "";
+    /** The files in hand may each fail for another reason, turn after turn. */
+    private final Queue<String> loggedFailures = EvictingQueue.create(MAX_LOGGED_FAILURES);
 
     Mender(Context context, Agenda agenda) {
         this.context = context;
@@ -315,10 +320,15 @@ final class Mender {
                 turn.fetchedBytes() > 0 || turn.outcomes().values().stream().anyMatch(FillTask.Full.class::isInstance);
         turn.outcomes().forEach((file, outcome) -> {
             if (outcome instanceof FillTask.Failed failed) {
-                if (!failed.reason().equals(lastFailure)) {
-                    LOG.warn("cannot fill a replica of inode {}: {}", file.number(), Printable.of(failed.reason()));
+                if (!loggedFailures.contains(failed.reason())) {
+                    loggedFailures.add(failed.reason());
+                    LOG.warn(
+                            Recurring.MARKER,
+                            "cannot fill a replica of inode {}: {}",
+                            file.number(),
+                            Printable.of(failed.reason()));
                 }
-                lastFailure = failed.reason();
+
             } else {
                 jobOf(file).alive |= moved;
             }

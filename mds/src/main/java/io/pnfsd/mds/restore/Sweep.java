@@ -1,6 +1,7 @@
 package io.pnfsd.mds.restore;
 
 import io.pnfsd.mds.inode.Backlog;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nfs.wire.FileId;
 import java.time.Duration;
 import java.util.LinkedHashSet;
@@ -64,7 +65,7 @@ final class Sweep {
         inHand.remove(file);
         if (failures.count() == 0 && !reason.equals(lastRound.firstReason())) {
             LoggerFactory.getLogger(Sweep.class)
-                    .warn("cannot fetch the file with inode number {}: {}", file.number(), reason);
+                    .warn(Recurring.MARKER, "cannot fetch the file with inode number {}: {}", file.number(), reason);
         }
         failures = new Failures(failures.count() + 1, failures.count() == 0 ? reason : failures.firstReason());
     }

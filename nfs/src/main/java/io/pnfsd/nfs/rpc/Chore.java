@@ -70,7 +70,7 @@ public final class Chore implements AutoCloseable {
                 }
             } catch (IOException | RuntimeException e) {
                 if (!e.toString().equals(lastFailure)) {
-                    LOG.error("{} failed, and will be tried again", name, e);
+                    LOG.error(Recurring.MARKER, "{} failed, and will be tried again", name, e);
                 }
                 lastFailure = e.toString();
                 more = false;
