@@ -26,6 +26,9 @@ public record Donors(int unitBytes, int width, long usedBytes, List<Donor> all) 
         /** In place of a reset: asks for what one DAMAGED block should be, as its checksum and its length. Any other gives nothing. */
         public static final long CHECKSUM = -2;
 
+        /** In place of a reset: asks which blocks have disk space, from the first that is named on. */
+        public static final long HELD = -3;
+
         static Donor decode(XdrIn in) {
             return new Donor(in.getInt(), DataFileId.decode(in), in.getLong(), in.getLong());
         }

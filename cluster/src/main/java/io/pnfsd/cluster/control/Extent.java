@@ -27,6 +27,11 @@ public record Extent(long offset, long end) {
         return merged;
     }
 
+    /** They must not overlap. */
+    public static long bytesIn(List<Extent> extents) {
+        return extents.stream().mapToLong(extent -> extent.end - extent.offset).sum();
+    }
+
     private static List<Extent> closeGaps(List<Extent> sorted, long gap) {
         Deque<Extent> merged = new ArrayDeque<>();
         for (Extent next : sorted) {

@@ -12,6 +12,10 @@ public record RangeTask(byte[] handle, Kind kind, long offset, long length) {
     public enum Kind {
         SEEK_DATA,
         SEEK_HOLE,
+        /** Takes the space for an ALLOCATE, and changes nothing else. */
+        RESERVE,
+        /** Frees all that RESERVE has taken and no ALLOCATE has claimed. */
+        RELEASE,
         ALLOCATE,
         DEALLOCATE
     }

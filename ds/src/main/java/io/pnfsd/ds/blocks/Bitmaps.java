@@ -1,14 +1,22 @@
 package io.pnfsd.ds.blocks;
 
+import io.pnfsd.cluster.control.Extent;
 import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
+import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
+import java.util.List;
 import org.roaringbitmap.RoaringBitmap;
 
-/** How Roaring bitmaps are stored. */
+/** How Roaring bitmaps are stored, and how those of a file's blocks stand for its bytes. */
 public final class Bitmaps {
+    /** Work on a range of bytes. */
+    public interface RangeAction {
+        void run(long offset, long count) throws IOException;
+    }
+
     private Bitmaps() {}
 
     public static void encode(RoaringBitmap bitmap, XdrOut out) {
@@ -26,5 +34,26 @@ public final class Bitmaps {
             throw new UncheckedIOException("a stored bitmap is damaged", e);
         }
         return bitmap;
+    }
+
+    /** The blocks that lie wholly within one of these. */
+    public static RoaringBitmap blocksWithin(List<Extent> extents) {
+        RoaringBitmap blocks = new RoaringBitmap();
+        for (Extent extent : extents) {
+            long first = Blocks.covering(extent.offset());
+            if (first < extent.end() / Blocks.BYTES) {
+                blocks.add(first, extent.end() / Blocks.BYTES);
+            }
+        }
+        return blocks;
+    }
+
+    /** Goes through the runs of neighbouring blocks, in rising order. */
+    public static void forEachRun(RoaringBitmap blocks, RangeAction action) throws IOException {
+        for (long first = blocks.nextValue(0); first >= 0; ) {
+            long end = blocks.nextAbsentValue((int) first);
+            action.run(first * Blocks.BYTES, (end - first) * Blocks.BYTES);
+            first = blocks.nextValue((int) end);
+        }
     }
 }

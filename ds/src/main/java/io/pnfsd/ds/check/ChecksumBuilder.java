@@ -4,6 +4,7 @@ import io.pnfsd.ds.files.Body;
 import io.pnfsd.ds.files.DataFile;
 import io.pnfsd.ds.files.DataFiles;
 import io.pnfsd.ds.regions.Regions;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nfs.wire.DataFileId;
 import java.io.IOException;
 import java.time.Duration;
@@ -76,8 +77,11 @@ public final class ChecksumBuilder {
                 spentBytes += Verification.read(body, region);
             }
         } catch (IOException e) {
+            if (file.isDeleted()) {
+                return;
+            }
             LoggerFactory.getLogger(ChecksumBuilder.class)
-                    .error("leaving a region's checksums to a scrub: {}", e.getMessage());
+                    .error(Recurring.MARKER, "leaving a region's checksums to a scrub: {}", e.getMessage());
         }
     }
 }

@@ -41,7 +41,7 @@ public final class ScrubTurn {
                     if (outcomes.isEmpty() || mayGoOn()) {
                         DataFile file = files.use(target.dataFile());
                         used.add(file);
-                        outcomes.add(scrub(file, target));
+                        outcomes.add(scrubUnlessDeleted(file, target));
                     } else {
                         outcomes.add(new ScrubTask.Outcome(ScrubTask.Verdict.SOUND, target.from()));
                     }
@@ -59,6 +59,17 @@ public final class ScrubTurn {
 
     private boolean mayGoOn() {
         return readBytes < task.maxBytes() && files.timing().nanos() - deadlineNanos < 0;
+    }
+
+    private ScrubTask.Outcome scrubUnlessDeleted(DataFile file, Probe target) throws IOException {
+        try {
+            return scrub(file, target);
+        } catch (IOException e) {
+            if (!file.isDeleted()) {
+                throw e;
+            }
+            return new ScrubTask.Outcome(ScrubTask.Verdict.SOUND, ScrubTask.END);
+        }
     }
 
     private ScrubTask.Outcome scrub(DataFile file, Probe target) throws IOException {

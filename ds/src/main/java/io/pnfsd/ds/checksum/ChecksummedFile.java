@@ -533,6 +533,7 @@ public final class ChecksummedFile implements VerifiedFile {
         Blocking.ahead();
         DoubtLog.Mark mark;
         try (var unused = lock()) {
+            file.trim();
             long length = file.length();
             int lastSum = length % Blocks.BYTES == 0 ? 0 : table.get(length / Blocks.BYTES);
             synchronized (sums) {
@@ -572,8 +573,8 @@ public final class ChecksummedFile implements VerifiedFile {
     }
 
     @Override
-    public long heldBytes(long offset, long count) throws IOException {
-        return file.heldBytes(offset, count);
+    public List<Extent> held(long offset, long count, int limit) throws IOException {
+        return file.held(offset, count, limit);
     }
 
     @Override
@@ -592,15 +593,27 @@ public final class ChecksummedFile implements VerifiedFile {
     }
 
     @Override
-    public void allocate(long offset, long count) throws IOException {
-        sums.unsettled = true;
-        file.allocate(offset, count);
+    public void reserve(long offset, long count) throws IOException {
+        try (var unused = lock()) {
+            sums.unsettled = true;
+            file.reserve(offset, count);
+        }
+    }
+
+    @Override
+    public void release(long offset, long count) throws IOException {
+        try (var unused = lock()) {
+            sums.unsettled = true;
+            file.release(offset, count);
+        }
     }
 
     @Override
     public void growTo(long size) throws IOException {
-        sums.unsettled = true;
-        file.growTo(size);
+        try (var unused = lock()) {
+            sums.unsettled = true;
+            file.growTo(size);
+        }
     }
 
     @Override

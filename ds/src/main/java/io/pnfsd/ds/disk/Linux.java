@@ -9,19 +9,24 @@ import com.sun.jna.Native;
 import com.sun.jna.Platform;
 import com.sun.jna.Pointer;
 import io.netty.buffer.ByteBuf;
+import io.pnfsd.cluster.control.Extent;
 import io.pnfsd.nfs.wire.Status;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.nio.file.Path;
+import java.time.Instant;
+import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.OptionalLong;
+import java.util.List;
+import java.util.Optional;
 
 /** The system calls that Java 17 lacks, or answers with an exception where a failure is the usual case. */
 final class Linux {
     private static final int O_RDWR_CLOEXEC = 0x80002;
     private static final int SEEK_DATA = 3;
     private static final int SEEK_HOLE = 4;
+    private static final int KEEP_SIZE = 0x1;
     private static final int PUNCH_HOLE_KEEP_SIZE = 0x3;
     private static final int SYNC_FILE_RANGE_WRITE = 2;
     private static final int POSIX_FADV_DONTNEED = 4;
@@ -41,6 +46,9 @@ final class Linux {
     private static final int RWF_NOWAIT = 8;
     private static final int AT_EMPTY_PATH = 0x1000;
     private static final int STATX_BLOCKS = 0x400;
+    private static final int STATX_MTIME = 0x40;
+    private static final int STATX_MTIME_OFFSET = 112;
+    private static final long UTIME_OMIT = (1 << 30) - 2;
     private static final int STATX_BYTES = 256;
     private static final int STATX_BLOCKS_OFFSET = 48;
     private static final int BLOCK_BYTES = 512;
@@ -90,27 +98,39 @@ final class Linux {
 
     private static native int ioctl(int descriptor, long request, byte[] argument);
 
-    /** How much of a range lies in extents, written or only reserved. Nothing if the file system does not say. */
-    static OptionalLong mappedBytes(int descriptor, long offset, long count) {
-        long mapped = 0;
+    private static native int ftruncate(int descriptor, long length) throws LastErrorException;
+
+    private static native int futimens(int descriptor, long[] times) throws LastErrorException;
+
+    /** The first {@code limit} parts of a range that lie in extents, written or only reserved. Nothing if the file system does not say. */
+    static Optional<List<Extent>> mapped(int descriptor, long offset, long count, int limit) {
+        List<Extent> mapped = new ArrayList<>();
         long end = offset + count;
         for (long at = offset; at < end; ) {
             ByteBuffer map = ByteBuffer.allocate(FIEMAP_BYTES + EXTENTS_PER_CALL * EXTENT_BYTES)
                     .order(ByteOrder.nativeOrder());
             map.putLong(at).putLong(end - at).putInt(FIEMAP_ROOM_OFFSET, EXTENTS_PER_CALL);
             if (ioctl(descriptor, FS_IOC_FIEMAP, map.array()) != 0) {
-                return OptionalLong.empty();
+                return Optional.empty();
             }
             int found = map.getInt(FIEMAP_FOUND_OFFSET);
             for (int i = 0; i < found; i++) {
                 int extent = FIEMAP_BYTES + i * EXTENT_BYTES;
                 long start = Math.max(at, map.getLong(extent));
                 at = Math.min(end, map.getLong(extent) + map.getLong(extent + EXTENT_LENGTH_OFFSET));
-                mapped += Math.max(0, at - start);
+                int last = mapped.size() - 1;
+                if (last >= 0 && mapped.get(last).end() == start) {
+                    start = mapped.remove(last).offset();
+                } else if (mapped.size() == limit) {
+                    return Optional.of(mapped);
+                }
+                if (start < at) {
+                    mapped.add(new Extent(start, at));
+                }
             }
             at = found < EXTENTS_PER_CALL ? end : at;
         }
-        return OptionalLong.of(mapped);
+        return Optional.of(mapped);
     }
 
     static void dropFromCache(int descriptor, long offset, long length) {
@@ -144,10 +164,10 @@ final class Linux {
         return Arrays.copyOf(bytes, bytes.length + 1);
     }
 
-    /** Reserves a range, or with {@code punch} frees it. */
+    /** Reserves a range, or with {@code punch} frees it. The length stays. */
     static void allocate(int descriptor, boolean punch, long offset, long length) throws IOException {
         try {
-            fallocate(descriptor, punch ? PUNCH_HOLE_KEEP_SIZE : 0, offset, length);
+            fallocate(descriptor, punch ? PUNCH_HOLE_KEEP_SIZE : KEEP_SIZE, offset, length);
         } catch (LastErrorException e) {
             switch (e.getErrorCode()) {
                 case ENOSPC, EDQUOT -> throw new Disk.Full("fallocate failed: " + e.getMessage());
@@ -167,13 +187,39 @@ final class Linux {
 
     /** The disk space that a sparse file really takes. */
     static long usedBytes(int descriptor) throws IOException {
+        return stat(descriptor, STATX_BLOCKS).getLong(STATX_BLOCKS_OFFSET) * BLOCK_BYTES;
+    }
+
+    static Instant modified(int descriptor) throws IOException {
+        ByteBuffer found = stat(descriptor, STATX_MTIME);
+        return Instant.ofEpochSecond(found.getLong(STATX_MTIME_OFFSET), found.getInt(STATX_MTIME_OFFSET + Long.BYTES));
+    }
+
+    private static ByteBuffer stat(int descriptor, int mask) throws IOException {
         byte[] result = new byte[STATX_BYTES];
         try {
-            statx(descriptor, new byte[1], AT_EMPTY_PATH, STATX_BLOCKS, result);
+            statx(descriptor, new byte[1], AT_EMPTY_PATH, mask, result);
         } catch (LastErrorException e) {
             throw new IOException("statx failed: " + e.getMessage(), e);
         }
-        return ByteBuffer.wrap(result).order(ByteOrder.nativeOrder()).getLong(STATX_BLOCKS_OFFSET) * BLOCK_BYTES;
+        return ByteBuffer.wrap(result).order(ByteOrder.nativeOrder());
+    }
+
+    static void setModified(int descriptor, Instant time) throws IOException {
+        try {
+            futimens(descriptor, new long[] {0, UTIME_OMIT, time.getEpochSecond(), time.getNano()});
+        } catch (LastErrorException e) {
+            throw new IOException("futimens failed: " + e.getMessage(), e);
+        }
+    }
+
+    /** Even the length that the file has already frees what is reserved past it. */
+    static void setLength(int descriptor, long length) throws IOException {
+        try {
+            ftruncate(descriptor, length);
+        } catch (LastErrorException e) {
+            throw new IOException("ftruncate failed: " + e.getMessage(), e);
+        }
     }
 
     /**

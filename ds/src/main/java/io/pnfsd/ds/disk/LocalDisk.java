@@ -46,6 +46,7 @@ public final class LocalDisk implements Disk {
     private final Path reserve;
     private final FileStore fileSystem;
     private final long id;
+    private final boolean speculates;
     private final Map<Path, Folder> folders = new ConcurrentHashMap<>();
 
     private final Executor advisor = Workers.lone("write-behind", MAX_WAITING_ADVICE);
@@ -65,6 +66,7 @@ public final class LocalDisk implements Disk {
         Durable.syncDirectory(root);
         Durable.syncDirectory(directory);
         fileSystem = Files.getFileStore(root);
+        speculates = fileSystem.type().equals("xfs");
         String kernelAndDevice =
                 Files.readString(Path.of("/proc/sys/kernel/random/boot_id")) + Files.getAttribute(root, "unix:dev");
         id = Hashing.sha256().hashString(kernelAndDevice, UTF_8).asLong();
@@ -103,6 +105,14 @@ public final class LocalDisk implements Disk {
     /** For advice to the kernel that may have to wait for the disk. If that is far behind, the advice is dropped. */
     void whenFree(Runnable advice) {
         advisor.execute(advice);
+    }
+
+    /**
+     * Whether a write that makes a file longer takes space past its new end, for the writes to come. XFS takes up to as much again
+     * as the file's last extent has ({@code xfs_iomap_prealloc_size}), and keeps it for good if the file grows over it.
+     */
+    boolean speculates() {
+        return speculates;
     }
 
     Folder folderOf(Path file) {
@@ -189,7 +199,8 @@ public final class LocalDisk implements Disk {
             holdsReserve = false;
         } else if (!holdsReserve && System.nanoTime() - nextTryNanos >= 0 && usable > RESERVE_BYTES + 2 * LOW_BYTES) {
             try (SparseFile file = LocalFile.open(this, reserve, false)) {
-                file.allocate(0, RESERVE_BYTES);
+                file.reserve(0, RESERVE_BYTES);
+                file.growTo(RESERVE_BYTES);
                 holdsReserve = true;
             } catch (IOException | NfsException e) {
                 nextTryNanos = System.nanoTime() + RETRY.toNanos();

@@ -1,18 +1,19 @@
 package io.pnfsd.ds.disk;
 
 import io.netty.buffer.ByteBuf;
+import io.pnfsd.cluster.control.Extent;
 import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
-import java.io.RandomAccessFile;
 import java.nio.channels.FileChannel;
 import java.nio.file.Files;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
 import java.nio.file.attribute.BasicFileAttributes;
-import java.nio.file.attribute.FileTime;
 import java.time.Instant;
-import java.util.OptionalLong;
+import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 
@@ -41,6 +42,12 @@ final class LocalFile implements SparseFile {
 
     /** An {@code fdatasync} would leave it out. */
     private volatile boolean timeWasSet;
+
+    /** Held during a change that must not pass for a write, until the time has been put back. */
+    private final Object keepingTime = new Object();
+
+    /** Where the space ends that was reserved past the end of the file, or any offset within the file. */
+    private volatile long reservedEnd;
 
     private LocalFile(LocalDisk disk, Path path, FileChannel channel, boolean nameIsDurable) throws IOException {
         this.disk = disk;
@@ -83,19 +90,72 @@ final class LocalFile implements SparseFile {
 
     /** A seek takes reserved space for a hole, so the file system is asked for its extents if it can tell them. */
     @Override
-    public long heldBytes(long offset, long count) throws IOException {
-        OptionalLong mapped = Linux.mappedBytes(descriptor, offset, count);
-        return mapped.isPresent() ? mapped.getAsLong() : SparseFile.super.heldBytes(offset, count);
+    public List<Extent> held(long offset, long count, int limit) throws IOException {
+        long asked = disk.speculates() ? Math.min(count, wantedEnd() - offset) : count;
+        Optional<List<Extent>> mapped = Linux.mapped(descriptor, offset, asked, limit);
+        return mapped.isPresent() ? mapped.get() : SparseFile.super.held(offset, count, limit);
+    }
+
+    /** Without what {@link #trim} is going to free. */
+    @Override
+    public long usedBytes() throws IOException {
+        if (!disk.speculates()) {
+            return Linux.usedBytes(descriptor);
+        }
+        synchronized (keepingTime) {
+            return Math.max(0, Linux.usedBytes(descriptor) - Extent.bytesIn(speculation()));
+        }
+    }
+
+    /** Any space past this is the file system's own doing. */
+    private long wantedEnd() {
+        return Math.max(Blocks.covering(length()) * Blocks.BYTES, reservedEnd);
+    }
+
+    private List<Extent> speculation() {
+        long end = wantedEnd();
+        return disk.speculates()
+                ? Linux.mapped(descriptor, end, Long.MAX_VALUE - end, Integer.MAX_VALUE)
+                        .orElse(List.of())
+                : List.of();
     }
 
     @Override
-    public long usedBytes() throws IOException {
-        return Linux.usedBytes(descriptor);
+    public void trim() throws IOException {
+        for (Extent extent : speculation()) {
+            keepingTime(() -> dropSpeculation(extent.offset(), extent.end()));
+        }
+    }
+
+    private void dropSpeculation(long offset, long end) throws IOException {
+        try {
+            punch(offset, end - offset);
+        } catch (Disk.Full e) {
+            // A punch needs room too. XFS takes its speculation back by itself once it has none.
+        }
+    }
+
+    private interface Change {
+        void run() throws IOException;
+    }
+
+    private void keepingTime(Change change) throws IOException {
+        synchronized (keepingTime) {
+            Instant lastWrite = modified();
+            try {
+                change.run();
+            } finally {
+                changes.incrementAndGet();
+                Linux.setModified(descriptor, lastWrite);
+            }
+        }
     }
 
     @Override
     public Instant modified() throws IOException {
-        return Files.getLastModifiedTime(path).toInstant();
+        synchronized (keepingTime) {
+            return Linux.modified(descriptor);
+        }
     }
 
     @Override
@@ -121,6 +181,10 @@ final class LocalFile implements SparseFile {
 
     @Override
     public void write(long offset, ByteBuf data) throws IOException {
+        long start = offset - offset % Blocks.BYTES;
+        if (disk.speculates() && start > wantedEnd()) {
+            dropSpeculation(wantedEnd(), start); // Mostly, these are the other columns' stripe units.
+        }
         int done = 0;
         try {
             while (done < data.readableBytes()) {
@@ -153,12 +217,37 @@ final class LocalFile implements SparseFile {
     }
 
     @Override
-    public void allocate(long offset, long count) throws IOException {
-        try {
-            Linux.allocate(descriptor, false, offset, count);
-        } finally {
-            length.accumulateAndGet(channel.size(), Math::max);
-            changes.incrementAndGet();
+    public void reserve(long offset, long count) throws IOException {
+        trim();
+        reservedEnd = Math.max(reservedEnd, offset + count);
+        keepingTime(() -> Linux.allocate(descriptor, false, offset, count));
+    }
+
+    /** A file system that cannot tell its extents keeps those within the file, as they may be of an earlier reservation. */
+    @Override
+    public void release(long offset, long count) throws IOException {
+        keepingTime(() -> {
+            // ext4 punches nothing past the end.
+            if (offset + count > length() && reservedEnd > length()) {
+                Linux.setLength(descriptor, channel.size());
+                reservedEnd = 0;
+            }
+            dropFromCache(offset, count); // A seek takes reserved space for data once it has been read.
+            for (Extent extent :
+                    Linux.mapped(descriptor, offset, count, Integer.MAX_VALUE).orElse(List.of())) {
+                punchUnwritten(extent.offset(), extent.end());
+            }
+        });
+    }
+
+    private void punchUnwritten(long offset, long end) throws IOException {
+        for (long at = offset; at < end; ) {
+            long hole = Blocks.covering(seek(at, false)) * Blocks.BYTES;
+            long data = Math.min(end, seek(hole, true));
+            if (data - hole >= Blocks.BYTES) {
+                punch(hole, data - data % Blocks.BYTES - hole);
+            }
+            at = Math.max(data, hole + 1);
         }
     }
 
@@ -174,8 +263,10 @@ final class LocalFile implements SparseFile {
     @Override
     public void growTo(long size) throws IOException {
         if (size > length()) {
-            try (var file = new RandomAccessFile(path.toFile(), "rw")) {
-                file.setLength(size);
+            trim();
+            try {
+                Linux.setLength(descriptor, size);
+
             } catch (IOException e) {
                 throw disk.explain(e);
             }
@@ -187,17 +278,19 @@ final class LocalFile implements SparseFile {
     @Override
     public void cutTo(long size) throws IOException {
         if (size < length()) {
-            FileTime lastWrite = Files.getLastModifiedTime(path);
-            channel.truncate(size);
-            length.set(size);
-            changes.incrementAndGet();
-            Files.setLastModifiedTime(path, lastWrite);
+            keepingTime(() -> {
+                channel.truncate(size);
+                length.set(size);
+                reservedEnd = 0;
+            });
         }
     }
 
     @Override
     public void setModified(Instant time) throws IOException {
-        Files.setLastModifiedTime(path, FileTime.from(time));
+        synchronized (keepingTime) {
+            Linux.setModified(descriptor, time);
+        }
         timeWasSet = true;
         changes.incrementAndGet();
     }

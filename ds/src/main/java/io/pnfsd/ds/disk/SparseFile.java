@@ -1,11 +1,14 @@
 package io.pnfsd.ds.disk;
 
 import io.netty.buffer.ByteBuf;
+import io.pnfsd.cluster.control.Extent;
 import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
 import java.time.Instant;
+import java.util.ArrayList;
+import java.util.List;
 
-/** An open file on a {@link Disk}. It knows bytes and syncs, and nothing of who may use them. */
+/** An open file on a {@link Disk}. It knows bytes and syncs, and nothing of who may use them. The caller makes one change at a time. */
 public interface SparseFile extends AutoCloseable {
     long length();
 
@@ -14,13 +17,13 @@ public interface SparseFile extends AutoCloseable {
 
     long usedBytes() throws IOException;
 
-    /** How much of a range of whole blocks has disk space already. */
-    default long heldBytes(long offset, long count) throws IOException {
-        long held = 0;
-        for (long at = seek(offset, true); at - offset < count; ) {
+    /** The first {@code limit} parts of a range of whole blocks that have disk space, written or only reserved. */
+    default List<Extent> held(long offset, long count, int limit) throws IOException {
+        List<Extent> held = new ArrayList<>();
+        for (long at = seek(offset, true); at - offset < count && held.size() < limit; ) {
             long hole = Math.max(at + 1, seek(at, false));
             long end = Math.min(Blocks.covering(hole) * Blocks.BYTES, offset + count);
-            held += end - at;
+            held.add(new Extent(at, end));
             at = seek(end, true);
         }
         return held;
@@ -43,13 +46,22 @@ public interface SparseFile extends AutoCloseable {
     /** The next data or hole. Past the end all is hole, and no more data gives {@code Long.MAX_VALUE}. */
     long seek(long offset, boolean forData) throws IOException;
 
-    /** Reserves disk space, and makes the file that long. */
-    void allocate(long offset, long count) throws IOException;
+    /**
+     * Takes disk space for whole blocks, and keeps the length and the time of the last write. What lies past the end lasts only
+     * if the file then grows over it. A failure may leave some of it taken.
+     */
+    void reserve(long offset, long count) throws IOException;
+
+    /** Undoes {@link #reserve} for the blocks that have not been written. If they reach past the end, it frees all that is there. */
+    void release(long offset, long count) throws IOException;
+
+    /** Frees what the file system has taken past the end of its own accord. */
+    default void trim() throws IOException {}
 
     /** Makes zeros of any range of bytes, and keeps the length. */
     void punch(long offset, long count) throws IOException;
 
-    /** Adds a hole, if it is shorter. Nothing may be writing it. */
+    /** Adds a hole, if it is shorter. */
     void growTo(long size) throws IOException;
 
     /** Never makes it longer. Keeps the time of the last write, which the MDS would otherwise take for a new one. */

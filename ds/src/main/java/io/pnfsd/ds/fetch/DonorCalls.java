@@ -9,6 +9,7 @@ import io.pnfsd.cluster.source.SourceLink;
 import io.pnfsd.ds.blocks.Run;
 import io.pnfsd.ds.blocks.Supply;
 import io.pnfsd.ds.service.DataFileStore;
+import io.pnfsd.nfs.list.Few;
 import io.pnfsd.nrv.store.Blocks;
 import io.pnfsd.nrv.store.Gaps;
 import io.pnfsd.nrv.store.Handle;
@@ -99,6 +100,13 @@ record DonorCalls(Peers peers) {
         return peers.call(donor.server(), store -> new Attempt(store, donor, true).read(offset, blocks))
                 .exceptionallyCompose(
                         failure -> CompletableFuture.failedFuture(new NoDonor(List.of(SourceLink.causeOf(failure)))));
+    }
+
+    /** The answer takes {@code answerBlocks} at most. */
+    CompletableFuture<HeldBlocks> held(List<Donors.Donor> donors, long offset, int answerBlocks) {
+        List<Donors.Donor> asked =
+                Few.map(donors, donor -> new Donors.Donor(donor.server(), donor.dataFile(), Donors.Donor.HELD, 0));
+        return ask(asked, attempt -> attempt.read(offset, answerBlocks)).thenApply(HeldBlocks::decode);
     }
 
     CompletableFuture<Gaps> gaps(List<Donors.Donor> donors, long fromBlock) {

@@ -233,7 +233,7 @@ public final class FillTurn {
 
     private FillTask.Outcome outcome(FillTask.Target target, DataFile file) throws IOException {
         String failure = failures.get(file);
-        if (failure != null) {
+        if (failure != null && !file.isDeleted()) {
             return new FillTask.Failed(failure);
         }
         Body body = file.body();

@@ -18,6 +18,7 @@ import io.pnfsd.ds.blocks.Run;
 import io.pnfsd.ds.blocks.Supply;
 import io.pnfsd.ds.files.Capacity;
 import io.pnfsd.ds.files.DataFile;
+import io.pnfsd.ds.files.Intake;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.Status;
@@ -44,6 +45,9 @@ public final class Loader {
     /** No read-ahead starts while this many fetches, of up to 1 MiB each, are on their way or waiting for the disk. */
     private static final int MAX_FETCHES_FOR_READ_AHEAD = 48;
 
+    /** Enough for the extents of any one fetch. */
+    private static final int HELD_ANSWER_BLOCKS = 4;
+
     /** For how long clients wait while no donor answers. */
     private static final Duration DONOR_TIMEOUT = Duration.ofMinutes(10);
 
@@ -67,7 +71,7 @@ public final class Loader {
             Timing timing) {
         this.timing = timing;
         donors = new DonorCalls(peers);
-        survey = new Survey(sources, donors);
+        survey = new Survey(sources, donors, capacity);
         healer = new Healer(finder, donors, sources, storers);
         this.sources = sources;
         this.capacity = capacity;
@@ -240,7 +244,7 @@ public final class Loader {
                 return CompletableFuture.supplyAsync(() -> lose(file, run), storers);
             }
             return donors.read(mirrors, run)
-                    .thenApplyAsync(data -> store(file, run, data, Capacity.Need.DONATED), storers)
+                    .thenCompose(data -> storeDonated(file, run, mirrors, data))
                     .exceptionallyCompose(failure -> SourceLink.causeOf(failure) instanceof NoDonor e
                             ? salvage(file, run, e)
                             : CompletableFuture.failedFuture(failure));
@@ -250,11 +254,24 @@ public final class Loader {
                 : CompletableFuture.failedFuture(new IOException("the blocks are lost"));
     }
 
+    /** Zeros become holes, but keep the disk space that they have on the donor. */
+    private CompletableFuture<Integer> storeDonated(DataFile file, Run run, Supply.Mirrors mirrors, ByteBuf data) {
+        CompletableFuture<HeldBlocks> held = Intake.hasZeroBlock(data)
+                ? donors.held(mirrors.at(run.offset()), run.offset(), HELD_ANSWER_BLOCKS)
+                : CompletableFuture.completedFuture(HeldBlocks.NONE);
+        return held.whenComplete((answer, failure) -> {
+                    if (failure != null) {
+                        data.release();
+                    }
+                })
+                .thenApplyAsync(answer -> store(file, run, data, answer, Capacity.Need.DONATED), storers);
+    }
+
     /** No space is reserved for a cache. */
     private CompletableFuture<Integer> read(DataFile file, Run run, SourceLink link, Origin origin) {
         Capacity.Need need = origin.isCached() ? Capacity.Need.NEW : Capacity.Need.ABSENT;
         return link.call(store -> store.read(origin.handle(), run.offset() / Blocks.BYTES, run.blocks()))
-                .thenApplyAsync(answer -> store(file, run, answer.data(), need), storers);
+                .thenApplyAsync(answer -> store(file, run, answer.data(), HeldBlocks.NONE, need), storers);
     }
 
     /** Narrows damage down to blocks, in two steps. */
@@ -301,15 +318,13 @@ public final class Loader {
         }
     }
 
-    private int store(DataFile file, Run run, ByteBuf data, Capacity.Need need) {
+    private int store(DataFile file, Run run, ByteBuf data, HeldBlocks held, Capacity.Need need) {
         int count = data.readableBytes();
         try (var admission = capacity.tryAdmit(count, need, () -> file.body().lackingBytes(run.offset(), count))) {
             if (admission == null) {
-                throw need == Capacity.Need.NEW
-                        ? allowances.noRoomFor(file.id())
-                        : new IOException("this data server is full");
+                throw need == Capacity.Need.NEW ? allowances.noRoomFor(file.id()) : Capacity.noRoomToFill();
             }
-            file.body().intake().fill(run, data);
+            file.body().intake().fill(run, data, held.blocks());
             return data.readableBytes();
         } catch (IOException e) {
             throw new CompletionException(e);

@@ -50,6 +50,7 @@ public final class Body {
     private final BlockMap blocks;
     private final Shares shares;
     private final Surroundings around;
+    private final Preallocation preallocation = new Preallocation(this);
 
     /** Held while bytes and their place in the map change, so that a fetch cannot land on top of a write. */
     final Object storing = new Object();
@@ -122,6 +123,10 @@ public final class Body {
 
     public Damage damage() {
         return new Damage(this, id, around.troubles());
+    }
+
+    public Preallocation preallocation() {
+        return preallocation;
     }
 
     public Regions regions() {
@@ -288,6 +293,9 @@ public final class Body {
 
     /** Damage concerns its blocks alone. Any other failure is a fault of the whole file. */
     private IOException failed(IOException failure) throws IOException {
+        if (deleted) {
+            return failure; // A scrub or a donor's reader is not fenced, so a deletion may have overtaken it.
+        }
         if (failure instanceof DamageException found) {
             damage().note(found);
             return failure;
@@ -303,8 +311,13 @@ public final class Body {
     public long lackingBytes(long offset, long count) throws IOException {
         long start = offset - offset % Blocks.BYTES;
         long bytes = Blocks.covering(offset + count) * Blocks.BYTES - start;
+        return count == 0 ? 0 : bytes - Extent.bytesIn(held(start, bytes, Integer.MAX_VALUE));
+    }
+
+    /** See {@link VerifiedFile#held}. */
+    public List<Extent> held(long offset, long count, int limit) throws IOException {
         VerifiedFile current = file;
-        return count == 0 ? 0 : bytes - (current == null ? 0 : current.heldBytes(start, bytes));
+        return current == null ? List.of() : current.held(offset, count, limit);
     }
 
     /** Appends {@code count} bytes to a direct buffer, with zeros for what lies past the end. None may be ABSENT. */
@@ -333,8 +346,7 @@ public final class Body {
                 synchronized (storing) {
                     // Otherwise the damage may be what has just been healed.
                     if (healed == regained.get()) {
-                        // A scrub or a donor's reader is not fenced, so a deletion may have overtaken it.
-                        throw deleted ? e : failed(e);
+                        throw failed(e);
                     }
                 }
             }
@@ -556,6 +568,7 @@ public final class Body {
 
     /** Syncs, and closes the write log. The writers below that epoch must have been shut out. */
     void seal(long belowEpoch) throws IOException {
+        preallocation.release();
         settle();
         regions.close(belowEpoch, tail(), length(), false);
     }

@@ -124,6 +124,11 @@ public final class Capacity {
         return admission;
     }
 
+    /** Why a replica stays unfilled. */
+    public static IOException noRoomToFill() {
+        return new IOException("this data server is full");
+    }
+
     /** Like {@link #admit}, for a client's write. */
     public Admission admitWrite(Body body, long offset, int count) throws IOException {
         return admit(

@@ -10,6 +10,7 @@ import io.pnfsd.cluster.control.Finding;
 import io.pnfsd.cluster.control.Order;
 import io.pnfsd.cluster.control.Report;
 import io.pnfsd.cluster.control.TermCalls;
+import io.pnfsd.ds.blocks.Bitmaps;
 import io.pnfsd.ds.blocks.BlockMap;
 import io.pnfsd.ds.blocks.Fetches;
 import io.pnfsd.ds.checksum.VerifiedFile;
@@ -112,6 +113,7 @@ public final class DataFile implements AutoCloseable {
                 data.release();
             }
         } catch (IOException e) {
+            requireAlive();
             restartIf(body.blocks().hasLost(offset, count));
             throw e;
         } finally {
@@ -131,6 +133,9 @@ public final class DataFile implements AutoCloseable {
         enter(handle, false);
         try {
             return body.seek(offset, forData);
+        } catch (IOException e) {
+            requireAlive();
+            throw e;
         } finally {
             gate.leave(false);
         }
@@ -144,6 +149,39 @@ public final class DataFile implements AutoCloseable {
     /** Like {@link #change}. */
     public void punch(DataHandle handle, long offset, long count, boolean stable) throws IOException {
         change(handle, offset, count, stable, true, disk -> disk.punch(offset, count));
+    }
+
+    /** The first step of an ALLOCATE: see {@link Preallocation}. */
+    public void reserve(DataHandle handle, RoaringBitmap blocks) throws IOException {
+        enter(handle, true);
+        try {
+            logReservation(handle, blocks);
+            body.preallocation().takeTentatively(blocks);
+        } finally {
+            gate.leave(true);
+        }
+    }
+
+    /** The second, which counts as a write and is stable. */
+    public void allocate(DataHandle handle, RoaringBitmap blocks, long length) throws IOException {
+        reserve(handle, blocks); // The first may have been undone since.
+        change(handle, 0, 0, true, disk -> body.preallocation().grant(blocks, length));
+    }
+
+    /** So that a mirror which misses it is compared there. */
+    private void logReservation(DataHandle handle, RoaringBitmap blocks) throws IOException {
+        RoaringBitmap regions = new RoaringBitmap();
+        Bitmaps.forEachRun(
+                body.preallocation().lacking(blocks),
+                (offset, count) -> regions.or(Regions.spanning(offset, offset + count)));
+        if (!regions.isEmpty()) {
+            for (int region : regions) {
+                body.damage().upgradeChecksums(Regions.start(region), Regions.BYTES);
+            }
+            var unused = body.regions().admits(handle.epoch(), 0, 0);
+            body.regions().open(0, 0, regions);
+            around.ledger().saveRegions(this);
+        }
     }
 
     private void change(DataHandle handle, long offset, long count, boolean stable, boolean frees, Change change)
@@ -213,10 +251,14 @@ public final class DataFile implements AutoCloseable {
         }
     }
 
-    private void enter(DataHandle handle, boolean write) throws IOException {
+    private void requireAlive() {
         if (isDeleted()) {
             throw Status.STALE.error();
         }
+    }
+
+    private void enter(DataHandle handle, boolean write) throws IOException {
+        requireAlive();
         gate.enter(handle, write);
         try {
             body.checkWhole();
@@ -227,6 +269,7 @@ public final class DataFile implements AutoCloseable {
             }
         } catch (IOException e) {
             gate.leave(write);
+            requireAlive();
             throw e;
         }
     }
@@ -354,7 +397,9 @@ public final class DataFile implements AutoCloseable {
 
     /** Has the next heartbeat tell the MDS that something is wrong with this file. */
     public void reportFault() {
-        around.troubles().fault(id);
+        if (!isDeleted()) {
+            around.troubles().fault(id);
+        }
     }
 
     /** Whether the file exists for the MDS, and that reset is applied and durable. */
@@ -438,7 +483,8 @@ public final class DataFile implements AutoCloseable {
         gate.resetIsDurable(durable.resetEpoch());
     }
 
-    boolean isDeleted() {
+    /** A deletion waits for no reader and no background work. What then fails for those is no fault. */
+    public boolean isDeleted() {
         return deletedEpoch != 0;
     }
 
@@ -454,7 +500,10 @@ public final class DataFile implements AutoCloseable {
 
     /** Whether it may differ from what it was when it was opened. */
     boolean isTouched() {
-        return writeSerial() != 0 || body.blocks().isInUse() || body.shares().isDirty();
+        return writeSerial() != 0
+                || body.blocks().isInUse()
+                || body.shares().isDirty()
+                || body.preallocation().wasUsed();
     }
 
     /** Whether the ledger lags behind, in more than its amounts. */

@@ -12,6 +12,7 @@ import io.pnfsd.ds.shared.Layers;
 import io.pnfsd.ds.shared.Sweeper;
 import io.pnfsd.layout.DataHandle;
 import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.Status;
 import java.io.IOException;
@@ -220,7 +221,8 @@ public final class DataFiles implements AutoCloseable {
                 retire(sealed);
             } catch (IOException e) {
                 // The failed sync has been noted against its file, and the others have been reported on.
-                LoggerFactory.getLogger(DataFiles.class).warn("sealed data files stay open: {}", e.getMessage());
+                LoggerFactory.getLogger(DataFiles.class)
+                        .warn(Recurring.MARKER, "sealed data files stay open: {}", e.getMessage());
             }
         }
     }
@@ -331,6 +333,9 @@ public final class DataFiles implements AutoCloseable {
         Map<DataFile, Long> serials = new LinkedHashMap<>();
         files.stream().filter(DataFile::retain).forEach(file -> serials.put(file, file.writeSerial()));
         try {
+            for (DataFile file : serials.keySet()) {
+                file.body().preallocation().release(); // The MDS has not come back for it.
+            }
             throwAny(save(serials.keySet(), Runnable::run));
         } finally {
             serials.keySet().forEach(DataFile::close);

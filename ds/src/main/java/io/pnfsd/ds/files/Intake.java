@@ -1,6 +1,7 @@
 package io.pnfsd.ds.files;
 
 import io.netty.buffer.ByteBuf;
+import io.pnfsd.ds.blocks.Bitmaps;
 import io.pnfsd.ds.blocks.BlockMap;
 import io.pnfsd.ds.blocks.Claim;
 import io.pnfsd.ds.blocks.Column;
@@ -11,6 +12,7 @@ import io.pnfsd.nrv.store.NrvException;
 import io.pnfsd.nrv.store.StoreError;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import org.roaringbitmap.RoaringBitmap;
 
 /** Settles the blocks of a {@link Body} that no client has written: it stores what is fetched, and marks what no donor has. */
 public record Intake(Body body, BlockMap blocks) {
@@ -18,8 +20,10 @@ public record Intake(Body body, BlockMap blocks) {
 
     /**
      * Stores what a fetch has brought, where that is still ABSENT. Blocks of zeros become holes, as does what lies past a donor's end. It borrows {@code data}.
+     *
+     * @param held the blocks that are to have disk space even so
      */
-    public void fill(Run fetched, ByteBuf data) throws IOException {
+    public void fill(Run fetched, ByteBuf data, RoaringBitmap held) throws IOException {
         synchronized (body.storing) {
             requireStored(fetched.claim());
             for (Run run : blocks.runsOf(fetched.claim(), fetched.first(), fetched.end())) {
@@ -32,6 +36,7 @@ public record Intake(Body body, BlockMap blocks) {
                 int whole = count - count % Blocks.BYTES;
                 wipe(run.offset() + whole, (long) run.blocks() * Blocks.BYTES - whole);
                 storeThin(run.offset(), data.slice(data.readerIndex() + start, count));
+                reserve(held, run.claim(), run.offset(), run.offset() + (long) run.blocks() * Blocks.BYTES);
                 blocks.fetched(run.claim(), run.first(), run.end());
             }
         }
@@ -92,13 +97,22 @@ public record Intake(Body body, BlockMap blocks) {
         }
     }
 
+    public static boolean hasZeroBlock(ByteBuf data) {
+        for (int at = 0; at < data.readableBytes(); at += Blocks.BYTES) {
+            if (isZeroBlock(data.slice(), at)) {
+                return true;
+            }
+        }
+        return false;
+    }
+
     public static boolean isZeroBlock(ByteBuf data, int at) {
         int count = Math.min(Blocks.BYTES, data.readableBytes() - at);
         return data.nioBuffer(at, count).mismatch(ZERO_BLOCK.slice(0, count)) < 0;
     }
 
-    /** Makes holes of the blocks that a claim still has between two offsets, as its supply has a hole there. */
-    public void fillWithHole(Claim claim, long from, long end) throws IOException {
+    /** Makes holes of the blocks that a claim still has between two offsets, as its supply has a hole there. Those that are {@code held} get disk space. */
+    public void fillWithHole(Claim claim, long from, long end, RoaringBitmap held) throws IOException {
         Column column = claim.column();
         synchronized (body.storing) {
             requireStored(claim);
@@ -109,14 +123,41 @@ public record Intake(Body body, BlockMap blocks) {
                 }
                 at = body.seekOnDisk(Math.max(stop, at + 1), true);
             }
+            reserve(held, claim, from, end);
             blocks.fetched(claim, column.blockAt(from), column.blockAt(end));
         }
     }
 
-    /** An ABSENT block can have bytes under it: from before it was attached, or of a write that a crash undid. */
+    /** Not for a block that is no longer ABSENT, as a client may have punched that. */
+    private void reserve(RoaringBitmap held, Claim claim, long from, long end) throws IOException {
+        body.preallocation()
+                .inherit(absentAmong(held, claim, from, end), claim.supply().size());
+    }
+
+    /** Those of some blocks of the file that lie between two offsets, and that a claim still has. */
+    public RoaringBitmap absentAmong(RoaringBitmap some, Claim claim, long from, long end) throws IOException {
+        Column column = claim.column();
+        RoaringBitmap absent = new RoaringBitmap();
+        Bitmaps.forEachRun(some.selectRange(from / Blocks.BYTES, end / Blocks.BYTES), (offset, count) -> {
+            for (Run run : blocks.runsOf(claim, column.blockAt(offset), column.blockAt(offset + count))) {
+                absent.add(run.offset() / Blocks.BYTES, run.offset() / Blocks.BYTES + run.blocks());
+            }
+        });
+        return absent;
+    }
+
+    /** An ABSENT block can have bytes under it: from before it was attached, or of a write that a crash undid. What is only reserved stays so. */
     private void wipe(long offset, long count) throws IOException {
-        if (count > 0 && body.seekOnDisk(offset, true) - offset < count) {
-            body.apply(disk -> disk.punch(offset, count));
+        long end = offset + count;
+        if (count <= 0 || body.seekOnDisk(offset, true) >= end) {
+            return;
+        }
+        body.dropFromCache(offset, count); // A seek takes reserved space for data once it has been read.
+        for (long at = body.seekOnDisk(offset, true); at < end; ) {
+            long start = at - at % Blocks.BYTES;
+            long stop = Math.min(end, Blocks.covering(Math.max(at + 1, body.seekOnDisk(at, false))) * Blocks.BYTES);
+            body.apply(disk -> disk.punch(start, stop - start));
+            at = body.seekOnDisk(stop, true);
         }
     }
 }

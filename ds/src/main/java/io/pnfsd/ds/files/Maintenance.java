@@ -6,6 +6,7 @@ import io.pnfsd.cluster.control.Order;
 import io.pnfsd.cluster.control.TermCalls;
 import io.pnfsd.nfs.list.Few;
 import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nfs.wire.DataFileId;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -71,12 +72,12 @@ public record Maintenance(DataFiles files, Executor syncers) {
             }
             return Optional.of(file.inspect(inspection));
         } catch (IOException e) {
-            return unreported(e);
+            return file.isDeleted() ? Optional.empty() : unreported(e);
         }
     }
 
     private static Optional<Finding> unreported(IOException failure) {
-        LOG.warn("cannot report on a data file: {}", failure.getMessage());
+        LOG.warn(Recurring.MARKER, "cannot report on a data file: {}", failure.getMessage());
         return Optional.empty();
     }
 
@@ -88,6 +89,7 @@ public record Maintenance(DataFiles files, Executor syncers) {
         BiConsumer<Order, IOException> onFailure = (order, failure) -> {
             // A twin's order may well be sent before its original's.
             LOG.atLevel(order instanceof Order.AwaitFork ? Level.DEBUG : Level.ERROR)
+                    .addMarker(Recurring.MARKER)
                     .log("cannot carry out {}: {}", order, failure.getMessage());
             undone.add(order);
             failed.add(order.dataFile());

@@ -6,6 +6,7 @@ import io.pnfsd.cluster.control.DataCalls;
 import io.pnfsd.cluster.control.Donors;
 import io.pnfsd.cluster.control.Report;
 import io.pnfsd.ds.blocks.BlockMap;
+import io.pnfsd.ds.fetch.HeldBlocks;
 import io.pnfsd.ds.fetch.Loader;
 import io.pnfsd.ds.files.Body;
 import io.pnfsd.ds.files.DataFile;
@@ -134,6 +135,10 @@ public record DataFileStore(UUID node, byte[] key, DataFiles files, Loader loade
                 file.body().damage().describe(offset, into);
                 return true;
             }
+            if (handle.generation() == Donors.Donor.HELD) {
+                HeldBlocks.of(file.body(), offset, blocks).encode(into);
+                return true;
+            }
             files.noteCopying();
             if (handle.generation() == Donors.Donor.AS_IT_IS) {
                 readPresent(file, offset, count, into);
@@ -177,6 +182,10 @@ public record DataFileStore(UUID node, byte[] key, DataFiles files, Loader loade
         }
     }
 
+    private static NrvException deleted() {
+        return new NrvException(StoreError.STALE, "the data file has been deleted");
+    }
+
     private static NrvException damaged() {
         return new NrvException(DAMAGED, "the data file is damaged there");
     }
@@ -216,14 +225,18 @@ public record DataFileStore(UUID node, byte[] key, DataFiles files, Loader loade
         }
         try (DataFile file = files.use(idOf(handle))) {
             if (!file.serves(handle.generation())) {
-                throw file.serves(0)
-                        ? new NrvException(StoreError.BUSY, "the data file awaits a truncation")
-                        : new NrvException(StoreError.STALE, "the data file has been deleted");
+                throw file.isDeleted()
+                        ? deleted()
+                        : new NrvException(StoreError.BUSY, "the data file awaits a truncation");
             }
-            if (handle.generation() != Donors.Donor.AS_IT_IS) {
-                file.body().checkWhole();
+            try {
+                if (handle.generation() != Donors.Donor.AS_IT_IS) {
+                    file.body().checkWhole();
+                }
+                return Blocking.patiently(() -> reader.read(file));
+            } catch (IOException e) {
+                throw file.isDeleted() ? deleted() : e;
             }
-            return Blocking.patiently(() -> reader.read(file));
         } catch (NfsException e) {
             throw new NrvException(
                     e.status() == Status.DELAY ? StoreError.BUSY : StoreError.IO,

@@ -11,16 +11,23 @@ import io.pnfsd.layout.DataHandle;
 import io.pnfsd.layout.HandleSigner;
 import io.pnfsd.layout.Stripes;
 import io.pnfsd.nfs.rpc.Blocking;
+import io.pnfsd.nfs.rpc.Recurring;
 import io.pnfsd.nfs.wire.NfsException;
 import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
+import java.util.Set;
 import java.util.concurrent.Semaphore;
+import org.roaringbitmap.RoaringBitmap;
 import org.slf4j.LoggerFactory;
 
 /** Finds, reserves and frees space in a data file, one stripe unit of its column at a time. */
 public final class RangeTasks {
     /** How many answers of a backing store one SEEK waits for. Past those, a hole that is still ABSENT counts as data. */
     private static final int SURVEYS_PER_SEEK = 16;
+
+    private static final Set<RangeTask.Kind> CHANGES =
+            Set.of(RangeTask.Kind.RESERVE, RangeTask.Kind.ALLOCATE, RangeTask.Kind.DEALLOCATE);
 
     private final HandleSigner signer;
     private final DataFiles files;
@@ -40,7 +47,7 @@ public final class RangeTasks {
     public RangeTask.Outcome run(RangeTask task) {
         try {
             DataHandle handle = signer.verify(task.handle());
-            if (task.kind() == RangeTask.Kind.ALLOCATE || task.kind() == RangeTask.Kind.DEALLOCATE) {
+            if (CHANGES.contains(task.kind())) {
                 Changes.attempt(files, handle, () -> run(task, handle));
                 return new RangeTask.Outcome(Status.OK, 0);
             }
@@ -48,7 +55,8 @@ public final class RangeTasks {
         } catch (NfsException e) {
             return new RangeTask.Outcome(e.status(), 0);
         } catch (IOException e) {
-            LoggerFactory.getLogger(RangeTasks.class).error("{} failed: {}", task.kind(), e.getMessage());
+            LoggerFactory.getLogger(RangeTasks.class)
+                    .error(Recurring.MARKER, "{} failed: {}", task.kind(), e.getMessage());
             return new RangeTask.Outcome(Status.IO, 0);
         }
     }
@@ -56,7 +64,7 @@ public final class RangeTasks {
     @CanIgnoreReturnValue
     private long run(RangeTask task, DataHandle handle) throws IOException {
         try (DataFile file = files.use(handle)) {
-            boolean mayWait = file.body().blocks().isInUse();
+            boolean mayWait = file.body().blocks().isInUse() && task.kind() != RangeTask.Kind.RELEASE;
             if (mayWait && !waiters.tryAcquire()) {
                 throw Status.DELAY.error();
             }
@@ -70,7 +78,8 @@ public final class RangeTasks {
 
     private long run(RangeTask task, DataFile file, DataHandle handle) throws IOException {
         switch (task.kind()) {
-            case ALLOCATE -> allocate(file, handle, task.offset(), task.offset() + task.length());
+            case RESERVE, ALLOCATE -> allocate(file, handle, task);
+            case RELEASE -> file.body().preallocation().release();
             case DEALLOCATE -> punch(file, handle, task.offset(), task.length());
             default -> {
                 findHoles(file);
@@ -113,7 +122,9 @@ public final class RangeTasks {
         }
     }
 
-    private void allocate(DataFile file, DataHandle handle, long from, long end) throws IOException {
+    private void allocate(DataFile file, DataHandle handle, RangeTask task) throws IOException {
+        long from = task.offset();
+        long end = from + task.length();
         Stripes stripes = handle.stripes();
         if (handle.nextOwned(from) >= end) {
             return;
@@ -123,23 +134,19 @@ public final class RangeTasks {
         // A range can have millions of units, so one that cannot fit is refused before the disk is asked about each.
         long leastLacking = Math.max(0, ownBytes - file.body().usedBytes());
         capacity.admit(leastLacking, Capacity.Need.NEW, () -> leastLacking).close();
-        Capacity.Lack lack = () -> {
-            long lacking = 0;
-            for (long at = handle.nextOwned(from); at < end; ) {
-                long run = stripes.runAt(at, end - at);
-                lacking += file.body().lackingBytes(at, run);
-                at = handle.nextOwned(at + run);
+        RoaringBitmap blocks = new RoaringBitmap();
+        long ownEnd = from;
+        for (long at = handle.nextOwned(from); at < end; at = handle.nextOwned(ownEnd)) {
+            ownEnd = at + stripes.runAt(at, end - at);
+            blocks.add(at / Blocks.BYTES, Blocks.covering(ownEnd));
+        }
+        try (var unused = capacity.admit(
+                ownBytes, Capacity.Need.NEW, () -> file.body().preallocation().lackingBytes(blocks))) {
+            if (task.kind() == RangeTask.Kind.RESERVE) {
+                file.reserve(handle, blocks);
+            } else {
+                file.allocate(handle, blocks, ownEnd);
             }
-            return lacking;
-        };
-        try (var unused = capacity.admit(ownBytes, Capacity.Need.NEW, lack)) {
-            file.change(handle, from, 0, true, disk -> {
-                for (long at = handle.nextOwned(from); at < end; ) {
-                    long run = stripes.runAt(at, end - at);
-                    disk.allocate(at, run);
-                    at = handle.nextOwned(at + run);
-                }
-            });
         }
     }
 }

@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import com.google.common.primitives.Longs;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
+import io.pnfsd.cluster.control.Extent;
 import io.pnfsd.ds.checksum.ChecksummedDisk;
 import io.pnfsd.ds.checksum.VerifiedFile;
 import io.pnfsd.ds.files.Names;
@@ -14,6 +15,7 @@ import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
 import java.time.Instant;
 import java.util.LinkedHashSet;
+import java.util.List;
 import java.util.Optional;
 import java.util.OptionalInt;
 import java.util.Set;
@@ -115,9 +117,9 @@ public final class LayeredFile implements VerifiedFile {
 
     /** A shared block has no space that a write could use. */
     @Override
-    public long heldBytes(long offset, long count) throws IOException {
+    public List<Extent> held(long offset, long count, int limit) throws IOException {
         VerifiedFile current = own;
-        return current == null ? 0 : current.heldBytes(offset, count);
+        return current == null ? List.of() : current.held(offset, count, limit);
     }
 
     @Override
@@ -341,8 +343,20 @@ public final class LayeredFile implements VerifiedFile {
 
     /** Under shared blocks too, as overwriting those takes space. */
     @Override
-    public void allocate(long offset, long count) throws IOException {
-        makeOwn().allocate(offset, count);
+    public void reserve(long offset, long count) throws IOException {
+        if (own == null) {
+            Instant lastWrite = modified();
+            makeOwn().setModified(lastWrite);
+        }
+        makeOwn().reserve(offset, count);
+    }
+
+    @Override
+    public void release(long offset, long count) throws IOException {
+        VerifiedFile current = own;
+        if (current != null) {
+            current.release(offset, count);
+        }
     }
 
     @Override

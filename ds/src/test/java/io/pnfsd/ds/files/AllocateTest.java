@@ -3,11 +3,14 @@ package io.pnfsd.ds.files;
 import static io.pnfsd.ds.files.Replica.MIB;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pnfsd.cluster.control.FillTask;
 import io.pnfsd.cluster.control.RangeTask;
+import io.pnfsd.cluster.control.Report;
 import io.pnfsd.layout.Stripes;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.wire.Status;
 import java.io.IOException;
+import java.time.Instant;
 import java.util.Random;
 import org.junit.jupiter.api.Test;
 
@@ -32,5 +35,77 @@ class AllocateTest {
         replica.write(2 * MIB, MIB, 1);
         assertThat(replica.range(RangeTask.Kind.ALLOCATE, 0, 4 * MIB)).isEqualTo(Status.OK);
         assertThat(replica.range(RangeTask.Kind.ALLOCATE, 2 * MIB, 4 * MIB)).isEqualTo(Status.NOSPC);
+    }
+
+    @Test
+    void aReleaseFreesOnlyWhatIsNeitherGrantedNorWritten() throws IOException {
+        replica.write(0, 4096, 1);
+        assertThat(replica.range(RangeTask.Kind.ALLOCATE, 2 * MIB, MIB)).isEqualTo(Status.OK);
+        Report before = replica.inspect(1, 0).orElseThrow().report();
+        replica.disk.reservableBlocks = 1000;
+        assertThat(replica.range(RangeTask.Kind.RESERVE, 0, 20 * MIB)).isEqualTo(Status.NOSPC);
+        assertThat(replica.diskBytes()).isGreaterThan(4 * MIB);
+        assertThat(replica.range(RangeTask.Kind.RELEASE, 0, 0)).isEqualTo(Status.OK);
+        assertThat(replica.inspect(1, 0).orElseThrow().report()).isEqualTo(before);
+
+        replica.disk.reservableBlocks = Long.MAX_VALUE;
+        replica.range(RangeTask.Kind.RESERVE, 0, 20 * MIB);
+        replica.write(8192, 4096, 2);
+        replica.range(RangeTask.Kind.ALLOCATE, 4 * MIB, MIB);
+        replica.range(RangeTask.Kind.RELEASE, 0, 0);
+        assertThat(replica.usedBytes()).isEqualTo(2 * MIB + 8192);
+        assertThat(replica.read(8192, 4096)).containsOnly(2);
+    }
+
+    @Test
+    void spaceThatTheMdsDoesNotComeBackForIsCountedAndThenFreed() throws IOException {
+        replica.range(RangeTask.Kind.RESERVE, 0, 8 * MIB);
+        assertThat(replica.usedBytes()).isEqualTo(4 * MIB);
+        assertThat(replica.seal().report()).isEqualTo(new Report(true, 0, 0, Instant.EPOCH, 0));
+        replica.range(RangeTask.Kind.RESERVE, 0, 8 * MIB);
+        replica.idle();
+        assertThat(replica.diskBytes()).isZero();
+        assertThat(replica.usedBytes()).isZero();
+    }
+
+    @Test
+    void aNewReplicaReservesWhatItsDonorHasUnlessAClientHasFreedIt() throws IOException {
+        long size = 9L * 1024 * MIB + 100;
+        Replica donor = new Replica(2);
+        Replica taker = new Replica(3);
+        donor.range(RangeTask.Kind.ALLOCATE, 2 * MIB, size - 2 * MIB);
+        donor.write(3 * MIB, MIB, 0);
+        donor.write(4 * MIB, 10, 7);
+        taker.joinAll(size, donor);
+        assertThat(taker.read(8 * MIB, 4096)).containsOnly(0);
+        taker.range(RangeTask.Kind.DEALLOCATE, 16 * MIB, MIB);
+
+        assertThat(taker.fill()).isEqualTo(new FillTask.Full(size, donor.diskBytes() - MIB, false));
+        assertThat(donor.sentBytes).isLessThan(4 * MIB);
+        assertThat(taker.read(4 * MIB + 9, 2)).containsExactly(7, 0);
+    }
+
+    @Test
+    void aReplicaWithNoRoomForAReservationStaysUnfilled() throws IOException {
+        Replica donor = new Replica(2);
+        donor.range(RangeTask.Kind.ALLOCATE, 0, 8 * MIB);
+        Replica taker = new Replica(3);
+        taker.capacityBytes = 4 * MIB;
+        taker.restart();
+        taker.joinAll(8 * MIB, donor);
+        assertThat(taker.fill()).isEqualTo(new FillTask.Failed("this data server is full"));
+    }
+
+    @Test
+    void aMirrorThatHasMissedAReservationDiffersUntilItHasCaughtUp() throws IOException {
+        Replica current = new Replica(2);
+        Replica stale = new Replica(3);
+        current.range(RangeTask.Kind.ALLOCATE, Replica.REGION, 4096);
+        current.seal();
+        assertThat(current.written(1)).containsExactly(1L);
+        assertThat(stale.digests(Replica.REGION)).isNotEqualTo(current.digests(Replica.REGION));
+        stale.joinAll(Replica.REGION + 4096, current);
+        stale.fill();
+        assertThat(stale.digests(Replica.REGION)).isEqualTo(current.digests(Replica.REGION));
     }
 }

@@ -36,6 +36,7 @@ import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
+import org.roaringbitmap.RoaringBitmap;
 
 class DataFilesTest {
     private static final DataFileId ID = new DataFileId(new FileId(1, 0x1234), 2, 0);
@@ -84,7 +85,7 @@ class DataFilesTest {
         var twin = new DataFileId(new FileId(1, 0x99), 2, 0);
         write(writer(1, 0), 0, "a".repeat(3 * 4096 + 5));
         try (DataFile file = files.use(ID)) {
-            file.change(writer(1, 0), 0, 0, true, disk -> disk.allocate(1 << 20, 1 << 20));
+            file.allocate(writer(1, 0), RoaringBitmap.bitmapOfRange(256, 512), 2 << 20);
         }
         assertThat(maintenance.obey(List.of(new Order.Fork(ID, 2, 4096, 3, twin.file(), Map.of(0, 0)))))
                 .containsExactly(true);

@@ -385,7 +385,7 @@ final class Replica extends SteppedTiming implements Connector, Cluster {
                 return other.serve(() -> {
                     ByteBuf data = Unpooled.buffer();
                     boolean end = other.node.backingStore().read(file, firstBlock, blocks, data);
-                    other.sentBytes += data.readableBytes();
+                    other.sentBytes += file.generation() == Donors.Donor.HELD ? 0 : data.readableBytes();
                     return new Blocks(data, end);
                 });
             }

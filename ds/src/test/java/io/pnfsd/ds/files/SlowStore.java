@@ -1,7 +1,10 @@
 package io.pnfsd.ds.files;
 
+import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
+import io.pnfsd.cluster.control.Donors;
 import io.pnfsd.cluster.source.Origin;
+import io.pnfsd.ds.fetch.HeldBlocks;
 import io.pnfsd.nrv.store.AttributePage;
 import io.pnfsd.nrv.store.Blocks;
 import io.pnfsd.nrv.store.FileAttributes;
@@ -21,6 +24,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
+import org.roaringbitmap.RoaringBitmap;
 
 /** A backing store or a donor in memory, whose READs are answered when a test says so. A handle's file is an index into it. */
 class SlowStore implements RemoteStore {
@@ -69,6 +73,9 @@ class SlowStore implements RemoteStore {
 
     @Override
     public CompletableFuture<Blocks> read(Handle file, long firstBlock, int blocks) {
+        if (file.generation() == Donors.Donor.HELD) {
+            return CompletableFuture.completedFuture(new Blocks(held(files.get((int) file.file())), true));
+        }
         var read = new Asked(file, firstBlock, blocks, new CompletableFuture<>());
         blocksAsked += blocks;
         onRead.run();
@@ -77,6 +84,17 @@ class SlowStore implements RemoteStore {
             answer(read);
         }
         return read.answer();
+    }
+
+    /** Every other hole is reserved. */
+    private static ByteBuf held(byte[] content) {
+        RoaringBitmap held = new RoaringBitmap();
+        IntStream.range(0, (int) Blocks.covering(content.length))
+                .filter(block -> !isHole(content, block) || block % 2 == 0)
+                .forEach(held::add);
+        ByteBuf answer = Unpooled.buffer();
+        new HeldBlocks(held, Gaps.END).encode(answer);
+        return answer;
     }
 
     /** Every third block with data is said to be ABSENT here too, which must not make it a hole. */

@@ -3,11 +3,15 @@ package io.pnfsd.ds.memory;
 import com.google.common.primitives.Longs;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.netty.buffer.ByteBuf;
+import io.pnfsd.cluster.control.Extent;
+import io.pnfsd.ds.blocks.Bitmaps;
 import io.pnfsd.ds.disk.Disk;
 import io.pnfsd.ds.disk.SparseFile;
+import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nrv.store.Blocks;
 import java.io.IOException;
 import java.time.Instant;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -21,6 +25,7 @@ import java.util.TreeSet;
 import java.util.function.Consumer;
 import java.util.random.RandomGenerator;
 import org.jspecify.annotations.Nullable;
+import org.roaringbitmap.RoaringBitmap;
 
 /** A disk with a page cache, which fails and forgets as Linux does. */
 public final class MemoryDisk implements Disk {
@@ -32,6 +37,9 @@ public final class MemoryDisk implements Disk {
 
     /** How many more blocks it takes before it fails a write. */
     public long blocksUntilFull = Long.MAX_VALUE;
+
+    /** How many more blocks it reserves before it is full. */
+    public long reservableBlocks = Long.MAX_VALUE;
 
     public long readBytes;
     public long seeks;
@@ -62,6 +70,9 @@ public final class MemoryDisk implements Disk {
         /** What each block held on the disk before its last write. */
         private final Map<Long, byte[]> overwritten = new HashMap<>();
 
+        /** The file system's journal has these at once. */
+        private final RoaringBitmap reserved = new RoaringBitmap();
+
         private long length;
         private long storedLength;
         private boolean nameIsDurable;
@@ -79,7 +90,25 @@ public final class MemoryDisk implements Disk {
 
         @Override
         public long usedBytes() {
-            return (long) cached.size() * Blocks.BYTES;
+            return (reserved.isEmpty() ? cached.size() : heldBlocks().getLongCardinality()) * Blocks.BYTES;
+        }
+
+        private RoaringBitmap heldBlocks() {
+            RoaringBitmap held = reserved.clone();
+            cached.keySet().forEach(block -> held.add(block.intValue()));
+            return held;
+        }
+
+        @Override
+        public List<Extent> held(long offset, long count, int limit) throws IOException {
+            List<Extent> held = new ArrayList<>();
+            long end = Math.min(offset + count, Nfs.MAX_FILE_BYTES);
+            if (offset < end) {
+                Bitmaps.forEachRun(
+                        heldBlocks().selectRange(offset / Blocks.BYTES, end / Blocks.BYTES),
+                        (start, bytes) -> held.add(new Extent(start, start + bytes)));
+            }
+            return held.subList(0, Math.min(limit, held.size()));
         }
 
         @Override
@@ -151,8 +180,21 @@ public final class MemoryDisk implements Disk {
         }
 
         @Override
-        public void allocate(long offset, long count) {
-            length = Math.max(length, offset + count);
+        public void reserve(long offset, long count) throws IOException {
+            long blocks = Math.min(reservableBlocks, count / Blocks.BYTES);
+            reservableBlocks -= blocks;
+            reserved.add(offset / Blocks.BYTES, offset / Blocks.BYTES + blocks);
+            if (blocks < count / Blocks.BYTES) {
+                throw new Full("no space left");
+            }
+        }
+
+        @Override
+        public void release(long offset, long count) {
+            long end = Math.min(offset + count, Nfs.MAX_FILE_BYTES) / Blocks.BYTES;
+            if (Blocks.covering(offset) < end) {
+                reserved.remove(Blocks.covering(offset), end);
+            }
         }
 
         @Override
@@ -163,6 +205,7 @@ public final class MemoryDisk implements Disk {
         @Override
         public void punch(long offset, long count) {
             beforeStep.run();
+            release(offset, count);
             for (long block : List.copyOf(cached.subMap(offset / Blocks.BYTES, Blocks.covering(offset + count))
                     .keySet())) {
                 int from = (int) Math.max(0, offset - block * Blocks.BYTES);
@@ -186,6 +229,7 @@ public final class MemoryDisk implements Disk {
                 Instant before = modified;
                 punch(size, Blocks.covering(length) * Blocks.BYTES - size);
                 modified = before;
+                release(size, Nfs.MAX_FILE_BYTES);
                 length = size;
                 storedLength = Math.min(storedLength, size);
                 stored.keySet().removeIf(block -> block >= Blocks.covering(size));
@@ -272,6 +316,7 @@ public final class MemoryDisk implements Disk {
 
         private File copy(MemoryDisk onto) {
             File copy = onto.new File();
+            copy.reserved.or(reserved);
             copy.stored.putAll(stored);
             copy.cached.putAll(stored);
             copy.length = storedLength;

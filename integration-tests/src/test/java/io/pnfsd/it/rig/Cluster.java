@@ -174,8 +174,13 @@ public final class Cluster {
 
     /** Gives each node a disk of its own. Call it before the first start. */
     public Cluster onDisks() throws IOException, InterruptedException {
+        return onDisks("ext4");
+    }
+
+    /** The same, with the DSs on this type of file system. */
+    public Cluster onDisks(String type) throws IOException, InterruptedException {
         for (Node node : nodes()) {
-            disks.put(node, Disk.create(node.dir().getParent()));
+            disks.put(node, Disk.create(node.dir().getParent(), dataServers.contains(node) ? type : "ext4"));
         }
         return this;
     }

@@ -6,12 +6,13 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 
-/** A node's own file system of 2 GiB: ext4 on a loop device, whose power can be cut, or a tmpfs. */
+/** A node's own file system of 2 GiB: on a loop device, whose power can be cut, or a tmpfs. */
 record Disk(Path mountPoint) {
     private static final Path SCRIPT = Project.RIG.resolve("disk");
 
-    static Disk create(Path mountPoint) throws IOException, InterruptedException {
-        Command.run(SCRIPT, "new", mountPoint, "2G");
+    /** {@code type} is ext4, xfs or btrfs. */
+    static Disk create(Path mountPoint, String type) throws IOException, InterruptedException {
+        Command.run(SCRIPT, type.equals("ext4") ? "new" : type, mountPoint, "2G");
         return new Disk(mountPoint);
     }
 

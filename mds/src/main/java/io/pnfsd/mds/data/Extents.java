@@ -8,6 +8,8 @@ import io.pnfsd.mds.inode.Copy;
 import io.pnfsd.mds.inode.Inode;
 import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.volume.Volume;
+import io.pnfsd.nfs.list.Few;
+import io.pnfsd.nfs.wire.NfsException;
 import io.pnfsd.nfs.wire.Status;
 import java.util.Collections;
 import java.util.List;
@@ -38,8 +40,23 @@ public record Extents(DataAccess access, Proxy proxy) {
                 List<Copy> copies = ticket.storage().columns().stream()
                         .flatMap(column -> access.usableCopies(ticket, column).stream())
                         .toList();
-                return proxy.onAll(ticket, copies, copy -> send(ticket, copy, kind, offset, length));
+                return kind == RangeTask.Kind.ALLOCATE
+                        ? allocate(ticket, copies, offset, length)
+                        : proxy.onAll(ticket, copies, copy -> send(ticket, copy, kind, offset, length));
             });
+        }
+    }
+
+    /** No replica changes until each has the space. Asking for room first would not do, as DSs may share a disk. */
+    private List<Long> allocate(Ticket ticket, List<Copy> copies, long offset, long length) {
+        try {
+            proxy.onAll(ticket, copies, copy -> send(ticket, copy, RangeTask.Kind.RESERVE, offset, length));
+            return proxy.onAll(ticket, copies, copy -> send(ticket, copy, RangeTask.Kind.ALLOCATE, offset, length));
+        } catch (NfsException refusal) {
+            // A DS that misses this releases the space when the write intent is sealed.
+            Few.map(copies, copy -> send(ticket, copy, RangeTask.Kind.RELEASE, 0, 0))
+                    .forEach(answer -> answer.exceptionally(missed -> 0L).join());
+            throw refusal;
         }
     }
 

@@ -7,6 +7,7 @@ import io.pnfsd.cluster.control.Extent;
 import io.pnfsd.cluster.control.Probe;
 import io.pnfsd.mds.data.DataPath;
 import io.pnfsd.mds.inode.Copy;
+import io.pnfsd.mds.inode.Inode;
 import io.pnfsd.mds.inode.Storage;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.Status;
@@ -94,9 +95,21 @@ final class Difference {
                                         from,
                                         copy.replica().equals(target.replica()))))
                 .toList();
-        return List.of(
-                data.pool().link(reference.server()).await(answers.get(0)),
-                data.pool().link(target.server()).await(answers.get(1)));
+        return List.of(await(reference, answers.get(0)), await(target, answers.get(1)));
+    }
+
+    /** A copy that has been deleted meanwhile gives no answer, which is no failure of its DS. */
+    private <R> R await(Copy copy, CompletableFuture<R> answer) {
+        if (answer.handle((result, failure) -> failure != null).join()
+                && data.access()
+                        .inodes()
+                        .find(file)
+                        .map(Inode::storage)
+                        .flatMap(now -> now.find(copy.replica()))
+                        .isEmpty()) {
+            throw Status.DELAY.error();
+        }
+        return data.pool().link(copy.server()).await(answer);
     }
 
     boolean isDone() {
