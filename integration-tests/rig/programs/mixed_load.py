@@ -18,8 +18,6 @@ OLD_ROUNDS = 16
 PAUSE = 0.02
 # Far above what failover takes, and below the 60 s after which Linux may give a DS up by itself.
 STALL_LIMIT = 55
-# Linux 6.1 forgets the flex files O_DIRECT writes that it means to send again (nfs_direct_write_reschedule_io).
-MAY_WRITE_NOTHING = os.uname().release.startswith("6.1.")
 
 
 class Worker(threading.Thread):
@@ -30,7 +28,7 @@ class Worker(threading.Thread):
         self.path, self.writes, self.direct = path, writes, direct
         self.fd = os.open(path, (os.O_CREAT | os.O_RDWR if writes else os.O_RDONLY) | (os.O_DIRECT if direct else 0))
         self.aligned = mmap.mmap(-1, BLOCK)
-        self.rounds = self.longest = self.empty_writes = 0
+        self.rounds = self.longest = 0
         self.started = time.monotonic()
         self.stopping = False
 
@@ -61,8 +59,7 @@ class Worker(threading.Thread):
 
     def write(self, offset):
         self.aligned[:] = block(SEED, offset)
-        while (count := os.pwritev(self.fd, [self.aligned], offset)) == 0 and self.direct and MAY_WRITE_NOTHING:
-            self.empty_writes += 1
+        count = os.pwritev(self.fd, [self.aligned], offset)
         assert count == BLOCK, f"{self.path}: the write at {offset} returned {count}"
 
     def read(self, offset):
@@ -90,9 +87,8 @@ class Load:
                 assert time.monotonic() - worker.started < STALL_LIMIT, f"{worker.path}: {worker.stack()}"
                 time.sleep(PAUSE)
         print(f"@stall-millis={max(worker.longest for worker in self.workers) * 1000:.0f}")
-        print(f"@empty-writes={sum(worker.empty_writes for worker in self.workers)}")
         for worker in self.workers:
-            worker.longest = worker.empty_writes = 0
+            worker.longest = 0
 
     def stop(self):
         for worker in self.workers:

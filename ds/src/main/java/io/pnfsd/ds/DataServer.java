@@ -136,7 +136,7 @@ public final class DataServer {
                     settings.port(),
                     directory.path().toString(),
                     serving.node().measure().capacityBytes(),
-                    settings.addresses().advertised());
+                    settings.addresses().named(settings.port()));
             LOG.info("data server {} serves {}", Printable.of(info.name()), Printable.of(info.directory()));
             DataServerRegistration registration = lifetime.own(DataServerRegistration.start(
                     settings.zooKeeper(), settings.secret(), directory, info, lifetime::fail));

@@ -75,7 +75,10 @@ class BackingStoreDownIT {
         }
         makeSource();
         String exports = Cluster.OPEN_EXPORT.replace("data", "files") + Cluster.OPEN_EXPORT.replace("data", "flex");
-        cluster = rig.clusterExporting(exports).withStore(rig.work("source")).start();
+        cluster = rig.clusterExporting(exports)
+                .withParallelWrites()
+                .withStore(rig.work("source"))
+                .start();
         cluster.admin("mirror", "set", "/flex", "2");
         for (Layout layout : Layout.values()) {
             cluster.restore("/" + layout.option(), LONG_TIMEOUT);

@@ -36,7 +36,7 @@ class DiskFaultsIT {
     @Test
     void aReaderGetsTheRightBytesOrAnError() throws Exception {
         guest = rig.shell(LINUX_6_1);
-        cluster = rig.cluster("-m", "2").start();
+        cluster = rig.cluster("-m", "2").withParallelWrites().start();
         guest.run("mount_data");
 
         inAFileThatIsStillOpen();
@@ -150,7 +150,7 @@ class DiskFaultsIT {
     @Test
     void aBlockThatTheDiskCannotReadComesFromTheMirror() throws Exception {
         guest = rig.shell(LINUX_6_1);
-        cluster = rig.cluster("-m", "2").onBtrfs().start();
+        cluster = rig.cluster("-m", "2").withParallelWrites().onBtrfs().start();
         Path content = rig.randomFile("file", SIZE);
         DataFiles data = cluster.put(content, "/data/file");
         cluster.awaitSealed("/data/file");

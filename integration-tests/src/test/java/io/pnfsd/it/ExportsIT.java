@@ -1,6 +1,7 @@
 package io.pnfsd.it;
 
 import static io.pnfsd.it.rig.Kernel.LINUX_6_1;
+import static io.pnfsd.it.rig.Kernel.LINUX_6_12;
 import static java.nio.charset.StandardCharsets.UTF_16;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -107,22 +108,19 @@ class ExportsIT {
             for fd in 5 6; do piece if=early oflag=direct >&$fd; done
             """;
 
-    /**
-     * Each call fails on a DS, and then waits for the MDS. Linux 6.1 loses the error of a direct call that a flex DS has
-     * refused, and returns a count of 0. To dd, that is the end of its input or a full disk.
-     */
+    /** Each call fails on a DS, and then waits for the MDS. */
     private static final String TRY_HELD_FILES = """
             pids=
             attempt() {
                 local before=$(errors $1)
-                refused "Permission denied${3:+|$3}" eval "$2" &
+                refused 'Permission denied' eval "$2" &
                 pids+=" $!"
                 until [ "$(errors $1)" -gt $before ]; do sleep 0.1; done
             }
             attempt READ 'piece iflag=direct <&3 >>/run/read'
-            attempt READ 'piece iflag=direct <&4 | tee -a /run/read | cmp - early' 'EOF on - which is empty'
+            attempt READ 'piece iflag=direct <&4 >>/run/read'
             attempt WRITE 'piece if=late oflag=direct >&5'
-            attempt WRITE 'piece if=late oflag=direct >&6' 'No space left'
+            attempt WRITE 'piece if=late oflag=direct >&6'
             """;
 
     @RegisterExtension
@@ -252,8 +250,8 @@ class ExportsIT {
     /** The client is cut off from the MDS, so it keeps its layouts, and only the DSs can have refused it. */
     @Test
     void aReloadEndsTheUseOfLayoutsThatAClientHolds() throws Exception {
-        Shell client = rig.shell(LINUX_6_1);
-        Cluster cluster = rig.clusterExporting(Cluster.OPEN_EXPORT + "/mirrored -maproot=0:0 192.0.2.100\n");
+        Shell client = rig.shell(LINUX_6_12); Cluster cluster = rig.clusterExporting(Cluster.OPEN_EXPORT + "/mirrored -maproot=0:0 192.0.2.100\n")
+                ;
         cluster.mds().set("--lease", "600"); // Or its end could be what fences the client.
         cluster.start();
         cluster.admin("mirror", "set", "/mirrored", "2");

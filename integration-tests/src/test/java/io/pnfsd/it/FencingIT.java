@@ -33,8 +33,9 @@ class FencingIT {
     void aLateWriteIsRefused(Layout layout, String mirrors) throws Exception {
         Shell silent = rig.shell(LINUX_6_1);
         Shell heir = rig.shell(LINUX_6_1);
-        Cluster cluster =
-                rig.cluster("--layout", layout.option(), "-m", mirrors).start();
+        Cluster cluster = rig.cluster("--layout", layout.option(), "-m", mirrors)
+                .withParallelWrites()
+                .start();
         rig.randomFile("early", BYTES);
         rig.randomFile("late", BYTES);
         Path inherited = rig.randomFile("inherited", 2 * BYTES);

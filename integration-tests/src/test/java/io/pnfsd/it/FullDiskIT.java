@@ -31,7 +31,8 @@ class FullDiskIT {
     void programsGetEnospcAndNothingIsHarmed() throws Exception {
         Shell older = rig.shell(LINUX_6_1);
         Shell newer = rig.shell(LINUX_6_12);
-        cluster = rig.clusterExporting(Cluster.OPEN_EXPORT + Cluster.OPEN_EXPORT.replace("/data", "/mirrored"));
+        cluster = rig.clusterExporting(Cluster.OPEN_EXPORT + Cluster.OPEN_EXPORT.replace("/data", "/mirrored"))
+                .withParallelWrites();
         cluster.dataServers().forEach(ds -> ds.set("--capacity", "24M"));
         cluster.onDisks().start();
         cluster.admin("mirror", "set", "/mirrored", "2");

@@ -28,7 +28,7 @@ class GitIT {
     @ParameterizedTest(name = "{0}")
     @EnumSource
     void aCloneIsClean(Layout layout) throws Exception {
-        rig.cluster("--layout", layout.option()).start();
+        rig.cluster("--layout", layout.option()).withParallelWrites().start();
         String head = makeRepository();
 
         // A local clone copies each loose object; the other kind receives a pack and indexes it.

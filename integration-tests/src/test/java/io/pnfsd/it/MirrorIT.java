@@ -20,7 +20,7 @@ class MirrorIT {
 
     @Test
     void theClientWritesBothCopies() throws Exception {
-        Cluster cluster = rig.cluster("-m", "2").start();
+        Cluster cluster = rig.cluster("-m", "2").withParallelWrites().start();
         Path large = rig.randomFile("large", LARGE_BYTES);
 
         rig.randomFile("piece", 12 << 10);

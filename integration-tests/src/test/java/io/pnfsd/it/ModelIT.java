@@ -27,8 +27,9 @@ class ModelIT {
     @CsvSource({"FILES, 1, 1, 7", "FLEX, 2, 64, 2"})
     void aMountActsLikeALocalFileSystem(Layout layout, String mirrors, int unitMib, int edges) throws Exception {
         Shell guest = rig.shell(LINUX_6_1);
-        Cluster cluster =
-                rig.cluster("--layout", layout.option(), "-m", mirrors).start();
+        Cluster cluster = rig.cluster("--layout", layout.option(), "-m", mirrors)
+                .withParallelWrites()
+                .start();
         // The namespace model makes device nodes, and nodev keeps it from opening them.
         assertThat(guest.report("mount_data -o nodev").get("layout")).isEqualTo(layout.driver());
 

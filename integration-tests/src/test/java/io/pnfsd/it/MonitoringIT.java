@@ -80,6 +80,7 @@ class MonitoringIT {
         rig.randomFile("backup/old", BACKUP_BYTES);
         cluster = rig.clusterExporting(
                         Cluster.OPEN_EXPORT + Cluster.OPEN_EXPORT.replace("data", inOctal(VOLUME.substring(1))))
+                .withParallelWrites()
                 .withStore(rig.work("backup"));
         mds = cluster.mds();
         startsReadyOnlyOnceItCanServe();

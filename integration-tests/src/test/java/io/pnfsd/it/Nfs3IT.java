@@ -42,6 +42,7 @@ class Nfs3IT {
             rig.randomFile("new", FILE_BYTES);
             rig.runOnHost("mkdir origin; echo first >origin/file");
             cluster = rig.clusterExporting(EXPORTS, "-m2", "-tn", "8", "--rpcbind")
+                    .withParallelWrites()
                     .withStore(rig.work("origin"), "--writable");
             // Or the size of a volume would follow what other programs write on this disk.
             cluster.dataServers().forEach(ds -> ds.set("--capacity", "1G"));

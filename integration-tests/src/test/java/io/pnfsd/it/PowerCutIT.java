@@ -76,7 +76,10 @@ class PowerCutIT {
     @ParameterizedTest(name = "{0} {2} last")
     @CsvSource({"FILES, stable_writes, commits", "FLEX, commits, stable_writes"})
     void whatWasStableSurvives(Layout layout, String earlierWrites, String lastWrites) throws Exception {
-        Cluster cluster = rig.cluster("--layout", layout.option()).onDisks().start();
+        Cluster cluster = rig.cluster("--layout", layout.option())
+                .withParallelWrites()
+                .onDisks()
+                .start();
         rig.randomFile("big", 4 * MIB);
         rig.randomFile("small", 8192);
         String steps = STEPS + "truncations; %s; %s; names\n".formatted(earlierWrites, lastWrites);

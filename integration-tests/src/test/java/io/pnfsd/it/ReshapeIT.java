@@ -153,9 +153,7 @@ class ReshapeIT {
 
     private void goOn(String event) throws Exception {
         Report met = guest.report("load rounds 5");
-        System.out.printf(
-                "Linux stalled for %d ms as %s, and %d O_DIRECT writes returned 0%n",
-                met.number("stall-millis"), event, met.number("empty-writes"));
+        System.out.printf("Linux stalled for %d ms as %s%n", met.number("stall-millis"), event);
     }
 
     private void awaitEqualCopies(int copies) throws Exception {

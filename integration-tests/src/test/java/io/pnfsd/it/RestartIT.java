@@ -65,6 +65,7 @@ class RestartIT {
         writer = rig.shell(LINUX_6_1);
         other = rig.shell(LINUX_6_1);
         cluster = rig.clusterOfAnyDataServers("--layout", layout.option())
+                .withParallelWrites()
                 .onDisks()
                 .start();
         String seed = "seed=" + rig.random().nextLong() + "\n";
@@ -150,7 +151,7 @@ class RestartIT {
         DataFiles data = cluster.dataFiles(
                 other.report("copy old /mnt/cut; report_id cut").fileId("cut"));
         cluster.awaitSealed("/data/cut");
-        Node ds = holderOf(data);
+        Node ds = cluster.holderOf(data);
 
         cluster.cutPower(ds);
         other.run("truncate -s 1000 /mnt/cut");
@@ -164,7 +165,7 @@ class RestartIT {
 
     /** It keeps its old address too: when Linux drops a device it says goodbye there, and waits long for an answer. */
     private void aDataServerMoves() throws Exception {
-        Node ds = holderOf(cluster.dataFiles(
+        Node ds = cluster.holderOf(cluster.dataFiles(
                 other.report("remount; copy old /mnt/moved; report_id moved").fileId("moved")));
         Status before = cluster.status();
         ds.stop();
@@ -176,14 +177,5 @@ class RestartIT {
         other.run("copy /mnt/moved found iflag=direct; cmp found old");
         // Linux may spread its calls over both addresses, so the reads themselves could all take the old one.
         assertThat(traffic.bytes(ds)).as("bytes to and from the new address").isPositive();
-    }
-
-    private Node holderOf(DataFiles data) throws Exception {
-        for (Node ds : cluster.dataServers()) {
-            if (data.lengthOn(ds) > 0) {
-                return ds;
-            }
-        }
-        throw new AssertionError("no DS holds the file");
     }
 }

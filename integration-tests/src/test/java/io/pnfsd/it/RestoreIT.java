@@ -74,6 +74,7 @@ class RestoreIT {
                 ln source/early/also-outside outside
                 """.formatted(rig.random().nextLong()));
         cluster = rig.cluster("--layout", layout.option(), "-m", Integer.toString(mirrors))
+                .withParallelWrites()
                 .withStore(rig.work("source"))
                 .onDisks()
                 .start();

@@ -32,6 +32,7 @@ class ResyncIT {
         guest = rig.shell(LINUX_6_1);
         Shell dying = rig.shell(LINUX_6_1);
         cluster = rig.cluster("-m", "2", "--repair-after", "4", "--repair-rate", "256K")
+                .withParallelWrites()
                 .inMemory()
                 .start();
         rig.randomFile("change", MIB);

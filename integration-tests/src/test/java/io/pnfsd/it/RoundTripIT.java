@@ -65,7 +65,8 @@ class RoundTripIT {
     })
     void dataGoesStraightToTheDataServers(
             Layout layout, Kernel writer, String writerVersion, Kernel reader, String readerVersion) throws Exception {
-        Cluster cluster = rig.cluster("--layout", layout.option()).start();
+        Cluster cluster =
+                rig.cluster("--layout", layout.option()).withParallelWrites().start();
         makeSources();
 
         Traffic writes = Traffic.count(cluster);

@@ -36,6 +36,7 @@ class SnapshotIT {
                         "" + level,
                         "--repair-after",
                         "2")
+                .withParallelWrites()
                 .start();
         cluster.put(rig.work("frozen/big"), "/data/big");
         guest.run("""

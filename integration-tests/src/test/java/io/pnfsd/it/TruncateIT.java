@@ -42,7 +42,8 @@ class TruncateIT {
     @ParameterizedTest(name = "{0}")
     @EnumSource
     void oldBytesAreGone(Layout layout) throws Exception {
-        Cluster cluster = rig.cluster("--layout", layout.option()).start();
+        Cluster cluster =
+                rig.cluster("--layout", layout.option()).withParallelWrites().start();
         rig.randomFile("old", OLD_BYTES);
         rig.randomFile("new", NEW_BYTES);
         rig.runOnHost(FUNCTIONS + "cp old regrown; shrink_and_regrow regrown");

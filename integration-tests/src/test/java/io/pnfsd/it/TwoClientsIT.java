@@ -36,7 +36,9 @@ class TwoClientsIT {
     void twoKernelsShareFiles(Layout layout, String mirrors, Kernel firstKernel, Kernel secondKernel) throws Exception {
         first = rig.shell(firstKernel);
         second = rig.shell(secondKernel);
-        cluster = rig.cluster("--layout", layout.option(), "-m", mirrors).start();
+        cluster = rig.cluster("--layout", layout.option(), "-m", mirrors)
+                .withParallelWrites()
+                .start();
         rig.randomFile("old", FILE_BYTES);
         rig.randomFile("new", FILE_BYTES);
         assertThat(first.report("mount_data -o nconnect=4").get("layout")).isEqualTo(layout.driver());

@@ -41,6 +41,8 @@ import io.pnfsd.mds.data.DataPath;
 import io.pnfsd.mds.data.DataServerQuestions;
 import io.pnfsd.mds.data.Filler;
 import io.pnfsd.mds.data.Intents;
+import io.pnfsd.mds.data.KernelPolicy;
+import io.pnfsd.mds.data.ParallelWrites;
 import io.pnfsd.mds.data.Recalls;
 import io.pnfsd.mds.data.RollbackReview;
 import io.pnfsd.mds.exports.ExportsSource;
@@ -123,6 +125,7 @@ public final class MetadataServer {
             List<ListedServer> listed,
             int mirrorLevel,
             LayoutType layout,
+            ParallelWrites parallelWrites,
             Duration lease,
             int rootMode,
             Healing healing,
@@ -254,11 +257,15 @@ public final class MetadataServer {
                 new Delegations(states), evictions, data.attributes(), time::nanos, settings.lease());
         Passes passes = new Passes(volumes, names::of, inodes, pool, recalls);
         Actions actions = Actions.of(tree, new LocalChanges(namespace, extendedAttributes, data), recalls, caches::of);
+        var kernels = new KernelPolicy(settings.parallelWrites());
         var version4 = new OperationMeters(Nfs.VERSION);
         var version3 = new OperationMeters(Procedure3.VERSION);
         List<RpcProgram> programs = List.of(
                 new NfsProgram(
-                        new MetadataRole(cluster, actions, extendedAttributes, passes), clients, workers, version4),
+                        new MetadataRole(cluster, actions, extendedAttributes, passes, kernels),
+                        clients,
+                        workers,
+                        version4),
                 new Nfs3Server(actions, workers, version3, time),
                 new MountServer(actions, volumes, new MountList(store), workers, time));
 
@@ -271,7 +278,8 @@ public final class MetadataServer {
         var checkpoints = new Checkpoints(disk, settings.directory(), cluster, time);
         checkpoints.addTo(forCommands);
         new Fsck(volumes, survey).addTo(forCommands);
-        new NodeAdministration(volumes, pool, survey, repairs, registry, inodes.tick()).addTo(forCommands);
+        var forNodes = new NodeAdministration(volumes, pool, survey, repairs, registry, clients, inodes.tick());
+        forNodes.addTo(forCommands);
         var forVolumes =
                 new VolumeAdministration(volumes, pool, repairs, survey, scrubber, restores, caches, registry, disk);
         forVolumes.addTo(forCommands);
@@ -283,7 +291,7 @@ public final class MetadataServer {
         var reloader =
                 new ExportsReloader(settings.exports(), volumes, names, passes, paths -> checkPaths(settings, paths));
         new ExportsAdministration(volumes, names, reloader).addTo(forCommands);
-        var forClients = new ClientAdministration(clients, states, evictions, passes);
+        var forClients = new ClientAdministration(clients, states, evictions, passes, kernels, volumes);
         forClients.addTo(forCommands);
         var protocols = new ProtocolMetrics(List.of(version4, version3), nrvLoops.meters());
         var monitor = new MetadataMonitor(
@@ -310,7 +318,10 @@ public final class MetadataServer {
             serving.own(new Chore("ending passes", Duration.ofSeconds(1), passes::sweep));
             serving.own(new Chore("recalling delegations", Duration.ofSeconds(1), recalls::sweep));
             serving.own(new Chore("ending the grace period", CHORE_PAUSE, grace::endIfDue));
-            serving.own(new Chore("following data servers", Duration.ofSeconds(1), data.devices()::withdrawMoved));
+            serving.own(new Chore("following data servers", Duration.ofSeconds(1), () -> {
+                data.devices().withdrawMoved();
+                forNodes.withdrawDevices();
+            }));
             serving.own(new Chore("ending write intents", CHORE_PAUSE, data.sealer()::sealIdle));
             serving.own(new Chore("freeing removed files", CHORE_PAUSE, lull, () -> {
                 data.reaper().reap();

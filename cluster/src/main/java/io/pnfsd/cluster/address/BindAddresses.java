@@ -1,8 +1,10 @@
 package io.pnfsd.cluster.address;
 
 import com.google.common.collect.Iterables;
+import com.google.common.net.InetAddresses;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.cluster.text.Reason;
+import io.pnfsd.nfs.list.Few;
 import java.io.IOException;
 import java.net.Inet4Address;
 import java.net.InetAddress;
@@ -92,6 +94,13 @@ public final class BindAddresses {
     /** Null unless clients are to use other addresses than the cluster does. */
     public @Nullable Advertised advertised() {
         return advertised;
+    }
+
+    /** The addresses that the administrator has named for clients, or null if the MDS is to pick for each. */
+    public @Nullable Advertised named(int port) throws IOException {
+        return advertised != null || addresses.size() < 2
+                ? advertised
+                : new Advertised(Few.map(announced(), InetAddresses::toAddrString), port);
     }
 
     /** What to bind. */

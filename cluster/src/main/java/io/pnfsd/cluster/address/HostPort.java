@@ -22,6 +22,10 @@ public record HostPort(String host, int port) {
     private static final Pattern ZONE = Pattern.compile("%[\\w.-]+$");
     private static final Pattern PORT = Pattern.compile("\\d{1,5}");
 
+    public static HostPort of(InetSocketAddress address) {
+        return new HostPort(InetAddresses.toAddrString(address.getAddress()), address.getPort());
+    }
+
     /** Parses {@code host}, {@code host:port}, {@code [IPv6]}, {@code [IPv6]:port} or a bare IPv6 address. */
     public static HostPort parse(String text, int defaultPort) {
         String item = text.strip();

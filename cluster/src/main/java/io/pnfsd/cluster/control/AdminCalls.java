@@ -193,7 +193,10 @@ public final class AdminCalls {
             long opens,
             long locks,
             long delegations,
-            long layouts) {}
+            long layouts,
+            String kernel,
+            String reads,
+            String writes) {}
 
     /** Clients, in the order of their ids. */
     public record ClientList(List<ClientStatus> clients) {}

@@ -16,7 +16,7 @@ import org.jspecify.annotations.Nullable;
  *
  * @param addresses numeric, best first
  * @param port its NFS port
- * @param advertised null if clients use those too
+ * @param advertised null if the MDS picks from those for each client
  */
 public record DataServerInfo(
         UUID id,

@@ -75,7 +75,19 @@ public final class ClientsCommand implements Callable<Integer> {
             console.out().println(Json.of(new AdminCalls.ClientList(clients)));
             return;
         }
-        Table table = new Table().row("ID", "ADDRESS", "STATE", "OPENS", "LOCKS", "DELEGATIONS", "LAYOUTS", "OWNER");
+        Table table = new Table()
+                .row(
+                        "ID",
+                        "ADDRESS",
+                        "STATE",
+                        "OPENS",
+                        "LOCKS",
+                        "DELEGATIONS",
+                        "LAYOUTS",
+                        "KERNEL",
+                        "READS",
+                        "WRITES",
+                        "OWNER");
         for (AdminCalls.ClientStatus client : clients) {
             table.row(
                     client.id(),
@@ -85,6 +97,9 @@ public final class ClientsCommand implements Callable<Integer> {
                     client.locks(),
                     client.delegations(),
                     client.layouts(),
+                    client.kernel().isEmpty() ? "-" : client.kernel(),
+                    client.reads(),
+                    client.writes(),
                     client.owner());
         }
         table.print(console.out());

@@ -36,7 +36,9 @@ public abstract class NodeCommand implements Callable<Integer> {
             return report(
                     now,
                     now.filesLeft() == 0
-                            ? "is empty, and can be switched off"
+                            ? (now.obstacle() == null
+                                    ? "is empty, and can be switched off"
+                                    : "is empty, but clients still use it; --wait follows that")
                             : "is draining, with " + Plural.of(now.filesLeft(), "file") + " left; --wait follows that");
         }
     }

@@ -16,6 +16,7 @@ import io.pnfsd.nfs.xdr.XdrOut;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /** A file or directory that exists on a server, and the operations on it. Refusals are thrown as {@link NfsException}. */
@@ -23,7 +24,10 @@ public final class RemoteFile {
     /** One name in a directory. */
     public record Listed(Name name, Stat stat) {}
 
-    private record Page(List<Listed> entries, long cookie, long verifier, boolean last) {}
+    /** An entry comes without attributes if the server would have had to wait for them. */
+    private record Entry(Name name, Optional<Stat> stat) {}
+
+    private record Page(List<Entry> entries, long cookie, long verifier, boolean last) {}
 
     private static final int PAGE_BYTES = 256 << 10;
     private static final int MAX_LINK_BYTES = 4096;
@@ -85,7 +89,12 @@ public final class RemoteFile {
         Page page = new Page(List.of(), 0, 0, false);
         while (!page.last()) {
             page = pageAfter(page);
-            entries.addAll(page.entries());
+            for (Entry entry : page.entries()) {
+                Optional<Stat> stat = entry.stat().isPresent()
+                        ? entry.stat()
+                        : Optional.ofNullable(lookUp(entry.name())).map(RemoteFile::stat);
+                stat.ifPresent(found -> entries.add(new Listed(entry.name(), found)));
+            }
         }
         return entries;
     }
@@ -102,11 +111,11 @@ public final class RemoteFile {
             XdrIn in = reply.next(Op.READDIR);
             long verifier = in.getLong();
             long cookie = previous.cookie();
-            List<Listed> entries = new ArrayList<>();
+            List<Entry> entries = new ArrayList<>();
             while (in.getBoolean()) {
                 cookie = in.getLong();
                 // A Name is never "..", and has no slash.
-                entries.add(new Listed(Name.decode(in), Stat.decode(in)));
+                entries.add(new Entry(Name.decode(in), Stat.decodeIfWhole(in)));
             }
             boolean last = in.getBoolean();
             if (!last && cookie == previous.cookie()) {

@@ -8,6 +8,7 @@ import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nfs.wire.Times;
 import io.pnfsd.nfs.xdr.XdrIn;
 import java.time.Instant;
+import java.util.Optional;
 
 /**
  * What {@code ls} and {@code cp} need to know of a file.
@@ -39,10 +40,16 @@ public record Stat(
     private static final int MAX_BYTES = 4096;
 
     static Stat decode(XdrIn attributes) {
-        if (!Bitmap.decode(attributes).equals(ATTRIBUTES)) {
-            throw Status.ATTRNOTSUPP.error();
-        }
+        return decodeIfWhole(attributes).orElseThrow(Status.ATTRNOTSUPP::error);
+    }
+
+    static Optional<Stat> decodeIfWhole(XdrIn attributes) {
+        boolean isWhole = Bitmap.decode(attributes).equals(ATTRIBUTES);
         XdrIn in = new XdrIn(attributes.getView(MAX_BYTES));
+        return isWhole ? Optional.of(decodeValues(in)) : Optional.empty();
+    }
+
+    private static Stat decodeValues(XdrIn in) {
         return new Stat(
                 FileType.decode(in),
                 in.getLong(),

@@ -113,6 +113,7 @@ record LocalCluster(
                 List.of(),
                 volumes.mirrorLevel,
                 volumes.layout(),
+                volumes.parallelWrites(),
                 volumes.lease(),
                 VolumeOptions.ROOT_MODE,
                 volumes.healing(),

@@ -97,6 +97,7 @@ public final class MdsCommand implements Callable<Integer> {
                 listed,
                 volumes.mirrorLevel,
                 volumes.layout(),
+                volumes.parallelWrites(),
                 volumes.lease(),
                 VolumeOptions.ROOT_MODE,
                 volumes.healing(),

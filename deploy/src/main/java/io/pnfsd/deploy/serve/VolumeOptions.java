@@ -5,6 +5,7 @@ import io.pnfsd.cluster.text.Sizes;
 import io.pnfsd.deploy.console.Range;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.mds.MetadataServer;
+import io.pnfsd.mds.data.ParallelWrites;
 import io.pnfsd.mds.repair.Pace;
 import io.pnfsd.mds.scrub.Scrubber;
 import java.time.Duration;
@@ -33,6 +34,13 @@ final class VolumeOptions {
             description = "The layout type at mirror level 1 (default files). Higher levels use flex.")
     @Nullable
     String layout;
+
+    @Option(
+            names = "--parallel-writes",
+            paramLabel = "safe|all",
+            description =
+                    "Whether Linux before 6.6, which can lose O_DIRECT writes under a flex layout, writes through the MDS (safe, the default) or not.")
+    String parallelWrites = "safe";
 
     @Option(
             names = "--lease",
@@ -84,6 +92,7 @@ final class VolumeOptions {
     void check() {
         REPAIR_AFTER_SECONDS.check(repairAfterSeconds);
         healing();
+        parallelWrites();
         Range.MIRROR_LEVEL.check(mirrorLevel);
         LEASE_SECONDS.check(leaseSeconds);
         if (layout != null && layout() == LayoutType.FILES && mirrorLevel > 1) {
@@ -101,6 +110,17 @@ final class VolumeOptions {
                 .findFirst()
                 .orElseThrow(
                         () -> new IllegalArgumentException("--layout '" + layout + "' is unknown; use files or flex"));
+    }
+
+    @CanIgnoreReturnValue
+    ParallelWrites parallelWrites() {
+        return switch (parallelWrites) {
+            case "safe" -> ParallelWrites.SAFE;
+            case "all" -> ParallelWrites.ALL;
+            default ->
+                throw new IllegalArgumentException(
+                        "--parallel-writes '" + parallelWrites + "' is unknown; use safe or all");
+        };
     }
 
     Duration lease() {

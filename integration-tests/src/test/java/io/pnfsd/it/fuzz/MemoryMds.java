@@ -11,6 +11,8 @@ import io.pnfsd.mds.clients.Evictions;
 import io.pnfsd.mds.clients.Passes;
 import io.pnfsd.mds.data.DataPath;
 import io.pnfsd.mds.data.Intents;
+import io.pnfsd.mds.data.KernelPolicy;
+import io.pnfsd.mds.data.ParallelWrites;
 import io.pnfsd.mds.data.Recalls;
 import io.pnfsd.mds.data.RollbackReview;
 import io.pnfsd.mds.exports.Exports;
@@ -122,7 +124,8 @@ final class MemoryMds {
         var extendedAttributes = new ExtendedAttributes(store, inodes);
         Actions actions = Actions.of(
                 tree, new LocalChanges(namespace, extendedAttributes, data), recalls, volume -> Optional.empty());
-        var role = new MetadataRole(new UUID(0, 0), actions, extendedAttributes, passes);
+        var role = new MetadataRole(
+                new UUID(0, 0), actions, extendedAttributes, passes, new KernelPolicy(ParallelWrites.SAFE));
         grace.begin(() -> data.fences().raiseWhereUp(intents.inherited()));
         stage.show(
                 new NfsProgram(role, clients, workers, stage.meters),

@@ -5,6 +5,7 @@ import io.pnfsd.nfs.rpc.Call;
 import io.pnfsd.nfs.rpc.RpcProgram;
 import io.pnfsd.nfs.wire.Attribute;
 import io.pnfsd.nfs.wire.Bitmap;
+import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nfs.xdr.XdrOut;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
@@ -20,6 +21,9 @@ final class CallbackLog implements RpcProgram {
 
     /** The size that it claims for any file, with changes that it has not yet written. */
     static final long CACHED_SIZE = 12345;
+
+    /** What it answers. */
+    volatile Status answer = Status.OK;
 
     final List<Integer> received = new CopyOnWriteArrayList<>();
 
@@ -37,14 +41,15 @@ final class CallbackLog implements RpcProgram {
     public void serve(Call call) {
         call.arguments().skip(56); // The compound's header and its CB_SEQUENCE.
         int operation = call.arguments().getInt();
+        int status = answer.code();
         XdrOut out = call.result()
-                .putInt(0)
+                .putInt(status)
                 .putString("")
                 .putInt(2)
                 .putInt(11)
                 .putInt(0)
                 .putFixed(new byte[32]);
-        out.putInt(operation).putInt(0);
+        out.putInt(operation).putInt(status);
         if (operation == CB_GETATTR) {
             Bitmap.of(Attribute.CHANGE, Attribute.SIZE).encode(out);
             out.putNested(values -> values.putLong(-1).putLong(CACHED_SIZE));

@@ -11,6 +11,7 @@ import io.pnfsd.mds.state.Share;
 import io.pnfsd.nfs.client.Request;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.wire.NfsException;
+import io.pnfsd.nfs.wire.Status;
 import java.io.IOException;
 import java.util.HexFormat;
 import org.junit.jupiter.api.Test;
@@ -202,6 +203,27 @@ class ClientStateTest extends ProtocolFixture {
                 .hasMessage("BADLAYOUT");
     }
 
+    @Test
+    void aFileWhoseLocksAreContendedIsWrittenStablyThroughTheMds() throws IOException {
+        start(2);
+        Peer.OpenFile mine = peer.open("file", Share.BOTH);
+        Peer.OpenFile theirs = Peer.join(cluster, "other").open("file", Share.BOTH);
+        mine.lock(0, 1, false);
+        theirs.lock(1, 1, false);
+        assertThatThrownBy(() -> theirs.lock(0, 1, false)).hasMessage("DENIED");
+        mine.layout(LayoutType.FLEX, IoMode.WRITE);
+        assertThat(mine.throughMds().write(0, "abc").stable()).isFalse();
+
+        peer.callbacks.answer = Status.NOMATCHING_LAYOUT;
+        mine.lock(2, 1, false);
+        assertThat(cluster.clients())
+                .extracting(AdminCalls.ClientStatus::layouts)
+                .containsOnly(0L);
+        assertThatThrownBy(() -> mine.layout(LayoutType.FLEX, IoMode.WRITE)).hasMessage("LAYOUTUNAVAILABLE");
+        assertThat(mine.throughMds().write(0, "abc").stable()).isTrue();
+        mine.layout(LayoutType.FLEX, IoMode.READ);
+    }
+
     @ParameterizedTest
     @ValueSource(booleans = {true, false})
     void aDataServerThatMovesHasItsLayoutsRecalled(boolean keepsOldAddress) throws IOException {
@@ -210,8 +232,7 @@ class ClientStateTest extends ProtocolFixture {
         file.layout(LayoutType.FILES, IoMode.WRITE).servers().get(0).write(0, "abc");
         cluster.moveDataServer(cluster.serverOf("file", 0, 0), keepsOldAddress);
         await().until(() -> peer.callbacks.received.contains(CallbackLog.CB_LAYOUTRECALL));
-        assertThat(peer.callbacks.received.contains(CallbackLog.CB_NOTIFY_DEVICEID))
-                .isEqualTo(keepsOldAddress);
+        await().until(() -> peer.callbacks.received.contains(CallbackLog.CB_NOTIFY_DEVICEID) == keepsOldAddress);
         assertThat(file.layout(LayoutType.FILES, IoMode.READ).servers().get(0).read(0, 9))
                 .isEqualTo("abc|");
     }

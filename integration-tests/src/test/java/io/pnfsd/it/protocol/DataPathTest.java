@@ -11,6 +11,7 @@ import io.pnfsd.layout.IoMode;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.mds.state.Share;
 import io.pnfsd.nfs.wire.Op;
+import io.pnfsd.nfs.wire.WriteResult;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.attribute.FileTime;
@@ -127,6 +128,15 @@ class DataPathTest extends ProtocolFixture {
         Peer.Attributes after = Peer.join(cluster, "first").attributes(file.handle);
         assertThat(after.size()).isEqualTo(MIB + 3);
         assertThat(after.change()).isGreaterThan(change);
+    }
+
+    @Test
+    void theMdsTakesAllOfAWriteThatCrossesAStripeUnit() throws IOException {
+        start(1);
+        WriteResult result = peer.open("file", Share.BOTH).throughMds().write(MIB - 3, "abcdef");
+        assertThat(result.count()).isEqualTo(6);
+        assertThat(result.stable()).isFalse();
+        assertThat(read("file", MIB - 4, 9)).isEqualTo(".abcdef|");
     }
 
     @Test

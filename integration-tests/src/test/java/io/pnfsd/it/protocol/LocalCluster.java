@@ -19,6 +19,7 @@ import io.pnfsd.ds.DataServer;
 import io.pnfsd.ds.files.Capacity;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.mds.MetadataServer;
+import io.pnfsd.mds.data.ParallelWrites;
 import io.pnfsd.mds.exports.ExportsSource;
 import io.pnfsd.mds.repair.Pace;
 import io.pnfsd.mds.scrub.Scrubber;
@@ -141,6 +142,10 @@ final class LocalCluster implements AutoCloseable {
         zooKeeper.close();
     }
 
+    String url(String path) {
+        return "nfs://" + host + ":" + PORT + path;
+    }
+
     InetSocketAddress mdsAddress() {
         return new InetSocketAddress(host, PORT);
     }
@@ -167,6 +172,7 @@ final class LocalCluster implements AutoCloseable {
                 List.of(),
                 mirrors,
                 LayoutType.FILES,
+                ParallelWrites.SAFE,
                 LEASE,
                 01777,
                 new MetadataServer.Healing(

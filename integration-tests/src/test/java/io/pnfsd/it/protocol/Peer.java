@@ -16,6 +16,7 @@ import io.pnfsd.layout.Segment;
 import io.pnfsd.mds.state.Share;
 import io.pnfsd.nfs.client.ClientSession;
 import io.pnfsd.nfs.client.FileIo;
+import io.pnfsd.nfs.client.Reply;
 import io.pnfsd.nfs.client.Request;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.rpc.Credential;
@@ -113,7 +114,47 @@ final class Peer {
 
     /** Sends what Linux does to create a file, but with a stateid for which the LAYOUTGET at the end is refused. */
     void createAndMissLayout(String name) {
-        Request create = inVolume()
+        assertThatThrownBy(() -> run(creation(name, StateId.INVALID))).hasMessage("BAD_STATEID");
+    }
+
+    /** A file that was made together with a files layout, of whose device nothing has been asked. */
+    final class Created {
+        private final OpenFile file;
+        private final Segment.Body granted;
+
+        private Created(OpenFile file, Segment.Body granted) {
+            this.file = file;
+            this.granted = granted;
+        }
+
+        OpenFile file() {
+            return file;
+        }
+
+        Layout layout() throws IOException {
+            return connect(granted);
+        }
+    }
+
+    Created createWithLayout(String name) throws IOException {
+        return mds.call(creation(name, StateId.CURRENT), reply -> {
+            OpenFile file = decodeOpen(reply);
+            reply.next(Op.ACCESS).skip(2 * Integer.BYTES);
+            XdrIn attributes = reply.next(Op.GETATTR);
+            var unused = Bitmap.decode(attributes);
+            attributes.skipOpaque(Long.BYTES);
+            return new Created(file, decodeLayout(reply));
+        });
+    }
+
+    private static Segment.Body decodeLayout(Reply reply) {
+        XdrIn in = reply.next(Op.LAYOUTGET);
+        in.skip(Integer.BYTES + StateId.BYTES);
+        return in.getList(1, Segment::decode).get(0).body();
+    }
+
+    private static Request creation(String name, StateId forLayout) {
+        return inVolume()
                 .add(
                         Op.OPEN,
                         out -> out.putInt(0)
@@ -129,8 +170,7 @@ final class Peer {
                 .add(Op.GETFH)
                 .add(Op.ACCESS, out -> out.putInt(1))
                 .add(Op.GETATTR, Bitmap.of(Attribute.SIZE)::encode)
-                .add(Op.LAYOUTGET, layoutRequest(LayoutType.FILES, IoMode.WRITE, StateId.INVALID));
-        assertThatThrownBy(() -> run(create)).hasMessage("BAD_STATEID");
+                .add(Op.LAYOUTGET, layoutRequest(LayoutType.FILES, IoMode.WRITE, forLayout));
     }
 
     private static Consumer<XdrOut> layoutRequest(LayoutType type, IoMode mode, StateId state) {
@@ -171,15 +211,18 @@ final class Peer {
                 Op.OPEN,
                 out -> howAndClaim.accept(
                         out.putInt(0).putInt(access).putInt(deny).putLong(0).putString("owner")));
-        return mds.call(start.add(Op.GETFH), reply -> {
-            XdrIn in = reply.next(Op.OPEN);
-            StateId state = StateId.decode(in);
-            in.skip(28); // The directory's change, the flags and an empty bitmap.
-            int kind = in.getInt();
-            StateId delegation = kind == 1 || kind == 2 ? StateId.decode(in) : StateId.INVALID;
-            in.skip(new int[] {0, 20, 32, 4}[kind]);
-            return new OpenFile(reply.next(Op.GETFH).getOpaque(Nfs.MAX_HANDLE_BYTES), state, delegation);
-        });
+        return mds.call(start.add(Op.GETFH), this::decodeOpen);
+    }
+
+    private OpenFile decodeOpen(Reply reply) {
+        XdrIn in = reply.next(Op.OPEN);
+        StateId state = StateId.decode(in);
+        in.skip(24); // The directory's change, and the flags.
+        var unused = Bitmap.decode(in);
+        int kind = in.getInt();
+        StateId delegation = kind == 1 || kind == 2 ? StateId.decode(in) : StateId.INVALID;
+        in.skip(new int[] {0, 20, 32, 4}[kind]);
+        return new OpenFile(reply.next(Op.GETFH).getOpaque(Nfs.MAX_HANDLE_BYTES), state, delegation);
     }
 
     Attributes attributes(byte[] handle) throws IOException {
@@ -244,28 +287,11 @@ final class Peer {
         @CanIgnoreReturnValue
         Segment.Body grant(LayoutType type, IoMode mode) throws IOException {
             Request get = Request.at(handle).add(Op.LAYOUTGET, layoutRequest(type, mode, state));
-            return mds.call(get, reply -> {
-                XdrIn in = reply.next(Op.LAYOUTGET);
-                in.skip(Integer.BYTES + StateId.BYTES);
-                return in.getList(1, Segment::decode).get(0).body();
-            });
+            return mds.call(get, Peer::decodeLayout);
         }
 
         Layout layout(LayoutType type, IoMode mode) throws IOException {
-            Segment.Body granted = grant(type, mode);
-            List<Io> servers = new ArrayList<>();
-            if (granted instanceof FilesLayout files) {
-                for (int column = 0; column < files.handles().size(); column++) {
-                    int stripe = files.stripeAt((long) column * files.unitBytes());
-                    servers.add(dataServer(
-                            type, files.device(), stripe, files.handles().get(stripe)));
-                }
-            } else {
-                for (FlexLayout.Mirror mirror : ((FlexLayout) granted).mirrors()) {
-                    servers.add(dataServer(type, mirror.device(), 0, mirror.handle()));
-                }
-            }
-            return new Layout(servers);
+            return connect(grant(type, mode));
         }
 
         void lock(long offset, long length, boolean reclaim) throws IOException {
@@ -324,10 +350,33 @@ final class Peer {
             }));
         }
 
+        /** As Linux closes a file that it has written. */
+        void closeWithAttributes() throws IOException {
+            run(Request.at(handle)
+                    .add(Op.GETATTR, Bitmap.of(Attribute.SIZE)::encode)
+                    .add(Op.CLOSE, out -> state.encode(out.putInt(0))));
+        }
+
         /** It returns any layout too, and sends no LAYOUTCOMMIT. */
         void close() throws IOException {
             run(Request.at(handle).add(Op.CLOSE, out -> state.encode(out.putInt(0))));
         }
+    }
+
+    private Layout connect(Segment.Body granted) throws IOException {
+        List<Io> servers = new ArrayList<>();
+        if (granted instanceof FilesLayout files) {
+            for (int column = 0; column < files.handles().size(); column++) {
+                int stripe = files.stripeAt((long) column * files.unitBytes());
+                servers.add(dataServer(
+                        granted.type(), files.device(), stripe, files.handles().get(stripe)));
+            }
+        } else {
+            for (FlexLayout.Mirror mirror : ((FlexLayout) granted).mirrors()) {
+                servers.add(dataServer(granted.type(), mirror.device(), 0, mirror.handle()));
+            }
+        }
+        return new Layout(servers);
     }
 
     private Io dataServer(LayoutType type, UUID device, int index, byte[] handle) throws IOException {

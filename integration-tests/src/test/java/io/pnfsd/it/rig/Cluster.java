@@ -104,6 +104,12 @@ public final class Cluster {
                 .toList();
     }
 
+    /** For a test on Linux 6.1 that is about writes under a flex layout. Call it before the first start. */
+    public Cluster withParallelWrites() {
+        mds.set("--parallel-writes", "all");
+        return this;
+    }
+
     /** Adds a backing store at 192.0.2.7, which serves {@code tree}. Call it before the first start. */
     public Cluster withStore(Path tree, String... more) {
         List<String> options = new ArrayList<>(List.of(more));
@@ -382,6 +388,16 @@ public final class Cluster {
 
     public DataFiles dataFiles(String path) throws IOException {
         return dataFiles(ask(AdminCalls.WHERE, path).fileId());
+    }
+
+    /** The first DS that has bytes of the file. */
+    public Node holderOf(DataFiles file) throws IOException {
+        for (Node ds : dataServers) {
+            if (file.lengthOn(ds) > 0) {
+                return ds;
+            }
+        }
+        throw new AssertionError("no DS holds the file");
     }
 
     /** The directories in which the DSs keep their data files, as words for a script. */

@@ -77,6 +77,11 @@ public final class Node {
         }
     }
 
+    /** Adds a flag, from the next start on. */
+    public void add(String flag) {
+        options.add(flag);
+    }
+
     /** Puts one flag in the place of another, from the next start on. */
     public void swap(String flag, String other) {
         options.set(options.indexOf(flag), other);

@@ -11,7 +11,11 @@ import java.util.regex.Pattern;
  */
 public final class Traffic {
     private static final String GUESTS = "192.0.2.100-192.0.2.199";
-    private static final Pattern COUNTER = Pattern.compile("bytes (\\d+) comment \"(\\w+)\"");
+    private static final Pattern COUNTER = Pattern.compile("bytes (\\d+) comment \"([^\"]+)\"");
+    private static final int COUNTED_GUESTS = 2;
+
+    /** Only file data fills a packet this far. */
+    private static final int LARGE_PACKET_BYTES = 1400;
 
     private final Cluster cluster;
     private final long proxiedAtStart;
@@ -41,12 +45,29 @@ public final class Traffic {
                 add rule ip traffic calls tcp dport %1$d counter comment "peers"
                 add rule ip traffic calls tcp sport %1$d counter comment "peers"
                 """.formatted(Cluster.NRV_PORT));
+        for (int host = 100; host < 100 + COUNTED_GUESTS; host++) {
+            rules.append(
+                    """
+                    add rule ip traffic calls ip saddr %1$s ip daddr %2$s tcp dport %3$d meta length > %4$d counter comment "from %1$s"
+                    add rule ip traffic replies ip daddr %1$s ip saddr %2$s tcp sport %3$d meta length > %4$d counter comment "to %1$s"
+                    """.formatted("192.0.2." + host, cluster.mds().address(), Cluster.NFS_PORT, LARGE_PACKET_BYTES));
+        }
         Command.run("nft", rules);
         return new Traffic(cluster, cluster.status().proxiedBytes());
     }
 
     public long bytes(Node node) throws IOException, InterruptedException {
         return sum(node.toString());
+    }
+
+    /** The data that one of the first two guests has written through the MDS, roughly. */
+    public long writtenThroughMds(Shell guest) throws IOException, InterruptedException {
+        return sum("from " + guest.address());
+    }
+
+    /** The same for what it has read. */
+    public long readThroughMds(Shell guest) throws IOException, InterruptedException {
+        return sum("to " + guest.address());
     }
 
     /** All that the servers have said to each other in NRV and control calls. */

@@ -5,6 +5,7 @@ import io.pnfsd.layout.FlexLayout;
 import io.pnfsd.layout.IoMode;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.layout.Segment;
+import io.pnfsd.mds.data.AddressChoice;
 import io.pnfsd.mds.data.Grants;
 import io.pnfsd.mds.state.HeldLayouts;
 import io.pnfsd.mds.state.Opens;
@@ -12,6 +13,7 @@ import io.pnfsd.mds.state.Share;
 import io.pnfsd.nfs.rpc.Credential;
 import io.pnfsd.nfs.session.BackChannel;
 import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.session.ClientKernel;
 import io.pnfsd.nfs.session.ClientTable;
 import io.pnfsd.nfs.wire.ChannelLimits;
 import io.pnfsd.nfs.wire.FileId;
@@ -61,7 +63,8 @@ final class Session {
         this.world = world;
         type = world.usesFilesLayout(owner) ? LayoutType.FILES : LayoutType.FLEX;
         mds = world.mds.process();
-        ClientTable.Exchanged exchanged = mds.clients.exchange(InetAddress.getLoopbackAddress(), owner, boot, 0, false);
+        ClientTable.Exchanged exchanged =
+                mds.clients.exchange(InetAddress.getLoopbackAddress(), owner, boot, 0, ClientKernel.UNKNOWN, false);
         var limits = new ChannelLimits(4096, 4096, 4096, 8, 1);
         client = mds.clients
                 .createSession(
@@ -87,8 +90,9 @@ final class Session {
     /** What the SEQUENCE of any request does, and the reports that Linux sends ahead of a LAYOUTGET. */
     void sequence() {
         mds.clients.renew(client);
-        if (client.takeLayoutsRevoked()) {
+        if (client.hasRevokedState()) {
             layouts.clear();
+            layoutIds.clear();
         }
         while (!unreported.isEmpty()) {
             Failure failure = unreported.remove(0);
@@ -166,10 +170,13 @@ final class Session {
     }
 
     private DataHost hostOf(UUID device, int index) {
+        mds.data.grants().learnsAddresses(client);
+        InetAddress here = InetAddress.getLoopbackAddress();
         return world.host(mds.data
                 .devices()
-                .find(device, null)
+                .describe(client, device, new AddressChoice(here, here, List.of()))
                 .orElseThrow()
+                .given()
                 .servers()
                 .get(index)
                 .get(0)

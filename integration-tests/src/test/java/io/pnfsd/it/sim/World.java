@@ -310,9 +310,9 @@ final class World {
         programs.set(number, new Activity(name, clients.get(number)::act));
     }
 
-    CompletableFuture<Status> recall(FileId file, HeldLayouts.Recall recall, boolean changed) {
+    CompletableFuture<Status> recall(HeldLayouts.Recall recall, boolean changed) {
         return CompletableFuture.completedFuture(clients.stream()
-                .flatMap(client -> client.recall(file, recall).stream())
+                .flatMap(client -> client.recall(recall.file(), recall).stream())
                 .findFirst()
                 .orElse(Status.CB_PATH_DOWN));
     }

@@ -3,9 +3,12 @@ package io.pnfsd.mds.admin;
 import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.text.Printable;
+import io.pnfsd.layout.IoMode;
 import io.pnfsd.mds.clients.Evictions;
 import io.pnfsd.mds.clients.Passes;
+import io.pnfsd.mds.data.KernelPolicy;
 import io.pnfsd.mds.state.StateTable;
+import io.pnfsd.mds.volume.Volumes;
 import io.pnfsd.nfs.session.Client;
 import io.pnfsd.nfs.session.ClientTable;
 import io.pnfsd.nfs.wire.NfsException;
@@ -14,7 +17,13 @@ import java.util.Comparator;
 import java.util.HexFormat;
 
 /** Answers the commands {@code clients} and {@code clients revoke}. */
-public record ClientAdministration(ClientTable clients, StateTable states, Evictions evictions, Passes passes) {
+public record ClientAdministration(
+        ClientTable clients,
+        StateTable states,
+        Evictions evictions,
+        Passes passes,
+        KernelPolicy kernels,
+        Volumes volumes) {
     public void addTo(ControlService service) {
         service.on(AdminCalls.CLIENTS, (after, caller) -> page(after))
                 .on(AdminCalls.REVOKE_CLIENT, (id, caller) -> revoke(id));
@@ -58,7 +67,10 @@ public record ClientAdministration(ClientTable clients, StateTable states, Evict
                 held.opens(),
                 held.locks(),
                 held.delegations(),
-                held.layouts());
+                held.layouts(),
+                client.kernel().name(),
+                kernels.route(client, volumes.all(), IoMode.READ),
+                kernels.route(client, volumes.all(), IoMode.WRITE));
     }
 
     private static String idOf(Client client) {

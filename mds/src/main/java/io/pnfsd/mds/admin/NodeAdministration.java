@@ -3,13 +3,13 @@ package io.pnfsd.mds.admin;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.base.Ascii;
-import com.google.common.net.InetAddresses;
 import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.membership.AdminState;
 import io.pnfsd.cluster.membership.ClusterRegistry;
 import io.pnfsd.cluster.membership.ServerState;
+import io.pnfsd.cluster.text.Plural;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.mds.data.Filler;
 import io.pnfsd.mds.data.RollbackReview;
@@ -22,6 +22,8 @@ import io.pnfsd.mds.survey.Survey;
 import io.pnfsd.mds.volume.Volume;
 import io.pnfsd.mds.volume.Volumes;
 import io.pnfsd.nfs.list.Few;
+import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.session.ClientTable;
 import java.io.IOException;
 import java.util.Comparator;
 import java.util.List;
@@ -35,12 +37,41 @@ import java.util.stream.Collectors;
  * @param mdsRun differs for each start of the MDS
  */
 public record NodeAdministration(
-        Volumes volumes, Pool pool, Survey survey, Repairs repairs, ClusterRegistry registry, long mdsRun) {
+        Volumes volumes,
+        Pool pool,
+        Survey survey,
+        Repairs repairs,
+        ClusterRegistry registry,
+        ClientTable clients,
+        long mdsRun) {
     public void addTo(ControlService service) {
         service.on(AdminCalls.CHANGE_NODE, (change, caller) -> progress(change(change)))
                 .on(AdminCalls.NODE, (id, caller) -> progress(find(id, Link::isUp)))
                 .on(AdminCalls.ACCEPT_LOSS, (name, caller) -> acceptLoss(find(name, Link::isUp)))
                 .on(AdminCalls.REBALANCE, (start, caller) -> rebalance(start));
+    }
+
+    /** The background step: has clients let go of the DSs that no layout will name again. */
+    public void withdrawDevices() {
+        NodeGuards guards = new NodeGuards(volumes, pool, survey);
+        survey.data()
+                .deviceCaches()
+                .withdraw(pool.all().stream()
+                        .filter(link -> link.state() != AdminState.ENABLED
+                                && (link.state() != AdminState.DRAINING || guards.isEmpty(link)))
+                        .collect(Collectors.toSet()));
+    }
+
+    /** Linux would stall on the DS, if that were switched off now and the MDS then restarted. */
+    private Optional<String> clientsHolding(Link link) {
+        withdrawDevices();
+        List<Client> holders =
+                Few.filter(survey.data().deviceCaches().holdersOf(link), client -> !clients.isExpired(client));
+        return holders.isEmpty() || !link.isUp()
+                ? Optional.empty()
+                : Optional.of(
+                        "waiting for " + Plural.of(holders.size(), "client") + " to let go of it, such as the one at "
+                                + holders.get(0).address());
     }
 
     private long acceptLoss(Link link) throws IOException {
@@ -78,16 +109,17 @@ public record NodeAdministration(
     /** The DS is disabled for the last look, so that it cannot be given a last copy meanwhile. */
     private void clearToForget(Link link, NodeGuards guards, boolean acceptLoss) throws IOException {
         guards.checkOutOrEmpty(link);
-        if (!acceptLoss) {
-            AdminState before = link.state();
-            set(link, AdminState.DISABLED);
-            try {
+        AdminState before = link.state();
+        set(link, AdminState.DISABLED);
+        try {
+            if (!acceptLoss) {
                 guards.checkNoLoss(link);
-            } catch (IOException | RuntimeException refusal) {
-                set(link, before);
-                throw refusal;
             }
+        } catch (IOException | RuntimeException refusal) {
+            set(link, before);
+            throw refusal;
         }
+        withdrawDevices(); // Once it is forgotten, we no longer know whether it answers.
     }
 
     private void set(Link link, AdminState state) throws IOException {
@@ -138,6 +170,7 @@ public record NodeAdministration(
             obstacle = Optional.of("files that are being written stay put until the grace period has ended");
         } else if (files == 0 && link.state() == AdminState.DRAINING) {
             survey.data().orders().deliverAll(); // Frees its disk before anybody switches it off.
+            obstacle = clientsHolding(link);
         }
         return new AdminCalls.NodeProgress(status(link), files, obstacle.orElse(null));
     }
@@ -211,8 +244,7 @@ public record NodeAdministration(
                         : Math.max(0, link.untilGone().toSeconds()),
                 Few.map(
                         link.addressesForClients(),
-                        address -> new HostPort(InetAddresses.toAddrString(address.getAddress()), address.getPort())
-                                .toString()));
+                        address -> HostPort.of(address).toString()));
     }
 
     public static String stateOf(Link link) {

@@ -1,5 +1,7 @@
 package io.pnfsd.mds.data;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.pnfsd.layout.DataHandle;
 import io.pnfsd.layout.IoMode;
@@ -15,6 +17,7 @@ import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.rpc.Credential;
 import io.pnfsd.nfs.session.Client;
 import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.Status;
 import java.util.List;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
@@ -28,10 +31,16 @@ public record AttributeSetter(DataAccess access, Inspector inspector, Recalls re
         Inode before = inodes.get(file);
         change.check(before, who);
         Long size = change.size();
+        boolean unheard = false;
         if (size != null || change.modified() != null) {
-            before = inspector.current(before); // Or earlier writes, seen later, would undo this.
+            Inspector.Estimate estimate = inspector.estimate(before); // Or earlier writes, seen later, would undo this.
+            before = estimate.inode();
+            unheard = !estimate.isExact();
         }
-        boolean resizes = size != null && size != before.regular().size();
+        if (unheard) {
+            requireNoNeedOfDataServers(before, size);
+        }
+        boolean resizes = size != null && (unheard || size != before.regular().size());
         // Decided before the recall, which proves nothing: a write can still arrive after the layout is back.
         boolean fenced = outdatesLayouts(before, change.applyTo(before, who, inodes.now()), client);
         if (resizes || fenced) {
@@ -43,7 +52,11 @@ public record AttributeSetter(DataAccess access, Inspector inspector, Recalls re
             change.check(latest, who);
             Inode after = change.applyTo(latest, who, inodes.now());
             fenced |= outdatesLayouts(latest, after, client);
-            if (size != null && (resizes || size != after.size())) {
+            if (size != null && unheard && requireNonNull(after.storage()).hasIntent()) {
+                requireNoNeedOfDataServers(latest, size);
+                after = fences.endUnheard(
+                        transaction, after.with(after.regular().with(0, after.storage())));
+            } else if (size != null && (resizes || size != after.size())) {
                 after = resize(transaction, access.forks().preserve(transaction, after), size);
             } else if (fenced) {
                 after = fences.raise(transaction, after);
@@ -56,6 +69,20 @@ public record AttributeSetter(DataAccess access, Inspector inspector, Recalls re
             deliver(volume, file, resizes && size != null && size > 0 && size < before.size());
         }
         return changed;
+    }
+
+    /**
+     * While a DS that may have been written is away, a file can still be emptied, unless somebody may be writing it. One that is
+     * empty as far as we know can have its times set: a write that the DS reports later then moves them again.
+     */
+    private void requireNoNeedOfDataServers(Inode inode, @Nullable Long size) {
+        if (size == null
+                ? inode.size() > 0
+                : size > 0
+                        || access.layouts().hasWriters(inode.id())
+                        || access.intents().isInherited(inode.id())) {
+            throw Status.DELAY.error();
+        }
     }
 
     /**

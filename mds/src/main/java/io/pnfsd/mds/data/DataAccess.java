@@ -119,6 +119,7 @@ public record DataAccess(
                 : pool.place(volume, List.of(stored.regular().usedBytes())).get(0);
         if (mode == IoMode.WRITE && stored.storage() != null) {
             failover.exclude(List.of(file));
+            failover.placeEmptyColumnsAnew(volume, file);
         }
         Storage known = inodes.get(file).storage();
         if (mode == IoMode.WRITE

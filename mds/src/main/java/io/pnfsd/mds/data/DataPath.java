@@ -15,6 +15,7 @@ public record DataPath(
         Inspector inspector,
         DataAccess access,
         Devices devices,
+        DeviceCaches deviceCaches,
         Grants grants,
         Proxy proxy,
         Extents extents,
@@ -37,7 +38,7 @@ public record DataPath(
         Fences fences = new Fences(inodes, intents, orders, failover);
         DataAccess access = new DataAccess(
                 inodes, intents, layouts, pool, orders, failover, holds, new Forks(inodes, orders, failover));
-        Sealer sealer = new Sealer(inodes, intents, inspector, failover, recalls, pool);
+        Sealer sealer = new Sealer(inodes, intents, inspector, fences, recalls, pool);
         Devices devices = new Devices(inodes, recalls);
         LayoutErrors errors = new LayoutErrors(devices, intents, pool.time());
         Proxy proxy = new Proxy(access, fences);
@@ -50,6 +51,7 @@ public record DataPath(
                 inspector,
                 access,
                 devices,
+                new DeviceCaches(states.callbacks(), new DataServerSessions(store, pool, states.grace())),
                 new Grants(access, new LayoutMaker(access, devices, errors), errors),
                 proxy,
                 new Extents(access, proxy),

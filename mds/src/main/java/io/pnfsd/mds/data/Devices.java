@@ -6,7 +6,6 @@ import io.pnfsd.layout.Device;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.mds.inode.Inodes;
 import io.pnfsd.mds.pool.Link;
-import io.pnfsd.mds.state.Callbacks;
 import io.pnfsd.nfs.list.Few;
 import io.pnfsd.nfs.session.Client;
 import io.pnfsd.nfs.wire.FileId;
@@ -18,19 +17,29 @@ import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.UUID;
-import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.IntStream;
-import org.jspecify.annotations.Nullable;
 
-/** The devices that layouts name. An id is a hash of the content, so it outlives a restart and never changes meaning. */
+/**
+ * The devices that layouts name. An id is a hash of the content, so it never changes meaning. It also differs from client to
+ * client, so that none can use a device that it has not asked about under its present client id.
+ */
 public final class Devices {
-    /** The bit of {@code NOTIFY_DEVICEID4_DELETE}. */
-    public static final int NOTIFY_DELETE = 1 << 2;
+    /**
+     * A device, for one client.
+     *
+     * @param whole with all the addresses of its DSs
+     * @param given with those that the client is to use
+     */
+    public record Described(Device whole, Device given, List<Link> links) {
+        boolean hasMoved() {
+            return Devices.hasMoved(whole, links);
+        }
+    }
 
     /** A client asks about a device right after it first meets it, so an old one may be forgotten. */
-    private static final int MAX_DEVICES = 10_000;
+    static final int MAX_DEVICES = 10_000;
 
-    private record Known(Device device, List<Link> links, Set<Client> listeners) {}
+    private record Known(Device device, List<Link> links) {}
 
     private final Inodes inodes;
     private final Recalls recalls;
@@ -39,8 +48,8 @@ public final class Devices {
             .maximumSize(MAX_DEVICES)
             .build();
 
-    /** The last id for these DSs, which spares each layout a hash. */
-    private final Cache<List<Link>, UUID> ids = Caffeine.newBuilder()
+    /** The last hash for these DSs, which spares each layout one. */
+    private final Cache<List<Link>, UUID> hashes = Caffeine.newBuilder()
             .executor(Runnable::run)
             .maximumSize(MAX_DEVICES)
             .build();
@@ -50,53 +59,65 @@ public final class Devices {
         this.recalls = recalls;
     }
 
-    UUID idOf(LayoutType type, List<Link> links, boolean mirrored) {
-        Device device = new Device(type, addresses(links), mirrored);
-        UUID recent = ids.getIfPresent(links);
+    UUID idOf(Client client, LayoutType type, List<Link> links, boolean byNfs3) {
+        Device device = new Device(type, addresses(links), byNfs3);
+        UUID recent = hashes.getIfPresent(links);
         Known same = recent == null ? null : known.getIfPresent(recent);
         if (recent != null && same != null && same.device().equals(device)) {
-            return recent;
+            return salt(recent, client);
         }
-        UUID id = UUID.nameUUIDFromBytes(XdrOut.toBytes(out -> {
+        UUID hash = UUID.nameUUIDFromBytes(XdrOut.toBytes(out -> {
             device.encode(out);
             links.forEach(link -> out.putUuid(link.info().id()));
         }));
-        known.asMap().putIfAbsent(id, new Known(device, links, ConcurrentHashMap.newKeySet()));
-        ids.put(links, id);
-        return id;
+        known.put(hash, new Known(device, links));
+        hashes.put(links, hash);
+        return salt(hash, client);
+    }
+
+    /** Turns a hash into a client's id for it, and back. */
+    private static UUID salt(UUID id, Client client) {
+        return new UUID(id.getMostSignificantBits(), id.getLeastSignificantBits() ^ client.id());
     }
 
     private static List<List<InetSocketAddress>> addresses(List<Link> links) {
         return Few.map(links, Link::addressesForClients);
     }
 
-    /** Looks a device up. {@code listener} is told when it is withdrawn. */
-    public Optional<Device> find(UUID id, @Nullable Client listener) {
-        Known found = known.getIfPresent(id);
-        if (found != null && listener != null) {
-            found.listeners().add(listener);
-        }
-        return Optional.ofNullable(found).map(Known::device);
+    private static boolean hasMoved(Device device, List<Link> links) {
+        return !device.servers().equals(addresses(links));
     }
 
-    List<Link> linksOf(UUID id) {
-        Known found = known.getIfPresent(id);
+    /** Looks a device up, for a client that has come to the MDS this way. */
+    public Optional<Described> describe(Client client, UUID id, AddressChoice choice) {
+        return Optional.ofNullable(known.getIfPresent(salt(id, client))).map(found -> {
+            Device whole = found.device();
+            List<List<InetSocketAddress>> chosen = IntStream.range(
+                            0, found.links().size())
+                    .mapToObj(i -> {
+                        Link link = found.links().get(i);
+                        return link.info().advertised() != null
+                                ? whole.servers().get(i)
+                                : choice.among(
+                                        whole.servers().get(i), link.reachedAt().getAddress());
+                    })
+                    .toList();
+            return new Described(whole, new Device(whole.type(), chosen, whole.byNfs3()), found.links());
+        });
+    }
+
+    List<Link> linksOf(Client client, UUID id) {
+        Known found = known.getIfPresent(salt(id, client));
         return found == null ? List.of() : found.links();
     }
 
-    /** The background step: withdraws the devices of DSs that have moved, and recalls the layouts that name them. */
+    /** The background step: forgets the devices of DSs that have moved, and recalls the layouts that name them. */
     public void withdrawMoved() {
         Set<Integer> moved = new HashSet<>();
-        known.asMap().forEach((id, entry) -> {
-            entry.listeners().removeIf(Client::hasEnded);
-            if (!entry.device().servers().equals(addresses(entry.links()))) {
-                known.invalidate(id);
+        known.asMap().forEach((hash, entry) -> {
+            if (hasMoved(entry.device(), entry.links())) {
+                known.invalidate(hash);
                 entry.links().forEach(link -> moved.add(link.number()));
-                if (stillAnswers(entry)) {
-                    entry.listeners()
-                            .forEach(client ->
-                                    notifyDeleted(client, id, entry.device().type()));
-                }
             }
         });
         if (!moved.isEmpty()) {
@@ -108,30 +129,5 @@ public final class Devices {
                 }
             }
         }
-    }
-
-    /**
-     * Told of a deletion, Linux ends its sessions at the old addresses, and stalls for minutes if nothing answers there.
-     * Left untold, it only keeps a device that no layout names.
-     */
-    private static boolean stillAnswers(Known entry) {
-        return IntStream.range(0, entry.links().size())
-                .allMatch(i -> entry.links()
-                        .get(i)
-                        .addressesForClients()
-                        .contains(entry.device().servers().get(i).get(0)));
-    }
-
-    private void notifyDeleted(Client client, UUID id, LayoutType type) {
-        recalls.layouts()
-                .table()
-                .callbacks()
-                .tell(
-                        client,
-                        Callbacks.Kind.CB_NOTIFY_DEVICEID,
-                        out -> out.putInt(1)
-                                .putInt(1)
-                                .putInt(NOTIFY_DELETE)
-                                .putNested(body -> body.putInt(type.code()).putUuid(id)));
     }
 }

@@ -12,10 +12,12 @@ import io.pnfsd.mds.inode.Replica;
 import io.pnfsd.mds.inode.Storage;
 import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.pool.Pool;
+import io.pnfsd.mds.volume.Volume;
 import io.pnfsd.nfs.list.Few;
 import io.pnfsd.nfs.wire.DataFileId;
 import io.pnfsd.nfs.wire.FileId;
 import java.util.Collections;
+import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -60,6 +62,37 @@ public final class Failover {
         standDown(affected, (file, copy) -> null);
     }
 
+    /** Gives the columns that hold nothing, and whose DSs are all out of service, a place on another. */
+    void placeEmptyColumnsAnew(Volume volume, FileId file) {
+        Storage stored = inodes.get(file).storage();
+        if (stored == null
+                || stored.hasIntent()
+                || Few.all(Few.map(stored.servers(), pool::link), Link::awaitService)) {
+            return;
+        }
+        List<Link> targets = Few.filter(pool.targetsOf(volume), link -> !link.isFull());
+        reshaper.apply(List.of(file), draft -> {
+            for (int column : draft.storage().columns()) {
+                if (!targets.isEmpty()
+                        && draft.holdsNothing(column)
+                        && !Few.any(
+                                draft.storage().serving(column),
+                                copy -> pool.link(copy.server()).isInService())) {
+                    draft.placeAnew(
+                            column,
+                            Collections.max(
+                                            targets,
+                                            Comparator.comparing((Link link) -> !draft.storage()
+                                                            .servers()
+                                                            .contains(link.number()))
+                                                    .thenComparingLong(
+                                                            link -> link.space().unpromisedBytes()))
+                                    .number());
+                }
+            }
+        });
+    }
+
     private boolean canFailOver(Storage storage, Predicate<Link> inService) {
         return storage.isMirrored()
                 && storage.columns().stream()
@@ -84,7 +117,7 @@ public final class Failover {
         // A leaving copy reports damage as its successor reads it. Taken for broken, it would never be let go.
         Map<FileId, Map<Replica, Finding>> findings = inspector.ask(
                 files,
-                false,
+                Inspector.Kind.PATIENT,
                 (file, copy) -> copy.serves()
                         || (copy.role() == Copy.Role.LEAVING
                                 && copy.health() != Copy.Health.BROKEN

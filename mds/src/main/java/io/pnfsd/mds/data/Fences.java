@@ -1,5 +1,7 @@
 package io.pnfsd.mds.data;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.common.collect.Lists;
 import io.pnfsd.cluster.control.Order;
 import io.pnfsd.mds.inode.Inode;
@@ -43,6 +45,17 @@ public record Fences(Inodes inodes, Intents intents, Orders orders, Failover fai
         return storage == null
                 ? inode
                 : inode.with(orders.reset(transaction, inode.id(), storage, inodes.tick(), Order.Reset.KEEP_ALL));
+    }
+
+    /**
+     * Ends the write intent of a locked file without a word from its DSs, and returns the inode to commit. Nobody may be
+     * able to write it, and nothing that was written may count: they are told to drop it all.
+     */
+    Inode endUnheard(Transaction transaction, Inode inode) {
+        Storage cut = orders.reset(transaction, inode.id(), requireNonNull(inode.storage()), inodes.tick(), 0);
+        intents.end(transaction, inode.id());
+        return inode.with(
+                cut.map(copy -> copy.with(copy.unmeasured(), copy.sealed())).withoutIntent(true));
     }
 
     /** Returns once each copy refuses the file's old handles or is stale. Throws DELAY if the last of a column is away. */

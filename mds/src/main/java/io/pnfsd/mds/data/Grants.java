@@ -2,6 +2,7 @@ package io.pnfsd.mds.data;
 
 import static java.util.Objects.requireNonNull;
 
+import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pnfsd.layout.IoMode;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.layout.Segment;
@@ -15,10 +16,12 @@ import io.pnfsd.nfs.wire.StateId;
 import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nfs.xdr.XdrOut;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
+import java.util.Set;
 
 /** Gives out layouts. */
-public record Grants(DataAccess access, LayoutMaker maker, LayoutErrors errors) {
+public final class Grants {
     /** A layout that is on record. */
     public record Granted(StateId id, List<Segment> segments) {}
 
@@ -35,6 +38,36 @@ public record Grants(DataAccess access, LayoutMaker maker, LayoutErrors errors) 
 
     private static final int MAX_SEGMENTS = 8;
 
+    private final DataAccess access;
+    private final LayoutMaker maker;
+    private final LayoutErrors errors;
+
+    /** The clients that have asked for a device. No other can reach a DS. */
+    private final Set<Client> informed = Collections.newSetFromMap(Caffeine.newBuilder()
+            .executor(Runnable::run)
+            .weakKeys()
+            .<Client, Boolean>build()
+            .asMap());
+
+    Grants(DataAccess access, LayoutMaker maker, LayoutErrors errors) {
+        this.access = access;
+        this.maker = maker;
+        this.errors = errors;
+    }
+
+    public LayoutErrors errors() {
+        return errors;
+    }
+
+    /** Call it before a client is told a device's addresses. */
+    public void learnsAddresses(Client client) {
+        synchronized (client) {
+            if (informed.add(client)) {
+                access.layouts().filesOf(client).forEach(access.intents()::addWriter);
+            }
+        }
+    }
+
     public Granted grant(Volume volume, Request request) {
         if (errors.keepComing(request.client(), request.file())) {
             throw Status.BADLAYOUT.error();
@@ -42,7 +75,7 @@ public record Grants(DataAccess access, LayoutMaker maker, LayoutErrors errors) 
         try (Ticket ticket = access.acquire(
                 volume, request.file(), request.mode(), request.client().id())) {
             List<Integer> inService = inService(ticket.storage());
-            List<Segment> segments = cover(ticket, request);
+            List<Segment> segments = cover(volume, ticket, request);
             if (XdrOut.toBytes(to -> to.putList(segments, Segment::encode)).length > request.maxBytes()) {
                 throw Status.TOOSMALL.error();
             }
@@ -60,6 +93,10 @@ public record Grants(DataAccess access, LayoutMaker maker, LayoutErrors errors) 
                     || !inService(latest).containsAll(inService)) {
                 throw Status.DELAY.error();
             }
+            // The layout is on record, so a device that is asked for from here on counts the client in again.
+            if (request.mode() == IoMode.WRITE && !informed.contains(request.client())) {
+                access.intents().removeWriter(request.file());
+            }
             return new Granted(id, segments);
         }
     }
@@ -69,10 +106,10 @@ public record Grants(DataAccess access, LayoutMaker maker, LayoutErrors errors) 
                 storage.servers(), server -> access.pool().link(server).isInService());
     }
 
-    private List<Segment> cover(Ticket ticket, Request request) {
+    private List<Segment> cover(Volume volume, Ticket ticket, Request request) {
         List<Segment> segments = new ArrayList<>();
         for (long at = request.offset(); segments.size() < MAX_SEGMENTS; ) {
-            Segment segment = maker.segment(ticket, request, at);
+            Segment segment = maker.segment(volume, ticket, request, at);
             segments.add(segment);
             if (segment.covers(request.last())) {
                 return segments;

@@ -13,6 +13,7 @@ import io.pnfsd.mds.inode.Replica;
 import io.pnfsd.mds.inode.Stamps;
 import io.pnfsd.mds.inode.Storage;
 import io.pnfsd.mds.inode.Transaction;
+import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.pool.Pool;
 import io.pnfsd.nfs.list.Few;
 import io.pnfsd.nfs.rpc.Blocking;
@@ -31,32 +32,52 @@ import java.util.function.BiPredicate;
 
 /** Learns from the DSs what writers have done to a file, as Linux does not always send LAYOUTCOMMIT. */
 public record Inspector(Inodes inodes, Intents intents, Pool pool, Orders orders) {
+    /** An inode with what its DSs have told. Unless it is exact, it may lack writes to a column whose DSs are away. */
+    public record Estimate(Inode inode, boolean isExact) {}
+
+    /** How the DSs are asked. */
+    enum Kind {
+        /** Those that are overdue are left out. */
+        PROMPT,
+        PATIENT,
+        /** They fence the writers of each file's present epoch first. */
+        SEALING
+    }
+
     private record Question(FileId file, Copy copy, DataCalls.Inspection inspection) {}
 
     /** The inode with its true size, times and change attribute. Throws DELAY if a DS that knows them is away. */
     public Inode current(Inode stored) {
+        Estimate estimate = estimate(stored);
+        if (!estimate.isExact()) {
+            throw Status.DELAY.error();
+        }
+        return estimate.inode();
+    }
+
+    /** It waits only for the DSs that answer their heartbeats. */
+    public Estimate estimate(Inode stored) {
         for (Inode inode = stored; ; inode = inodes.get(stored.id())) {
             Storage asked = inode.storage();
             if (asked == null || !asked.hasIntent() || intents.isUnused(inode.id())) {
-                return inode;
+                return new Estimate(inode, true);
             }
             Map<Replica, Finding> findings =
-                    requireNonNull(ask(List.of(inode), false).get(inode.id()));
+                    requireNonNull(ask(List.of(inode), Kind.PROMPT, (file, copy) -> copy.serves())
+                            .get(inode.id()));
             try (Transaction transaction = inodes.lock(inode.id())) {
                 Inode latest = transaction.get(inode.id());
                 // After a truncation or the end of the intent, the reports may be from before it.
                 if (isSameEpoch(asked, latest)) {
                     // One in each column will do, as a write that was acknowledged is on all of them.
-                    if (findings.keySet().stream()
+                    boolean isExact = findings.keySet().stream()
                                     .map(Replica::column)
                                     .distinct()
                                     .count()
-                            < asked.stripes().width()) {
-                        throw Status.DELAY.error();
-                    }
+                            == asked.stripes().width();
                     Inode merged = merge(latest, findings, false);
                     transaction.remember(merged);
-                    return merged;
+                    return new Estimate(merged, isExact);
                 }
             }
         }
@@ -73,11 +94,12 @@ public record Inspector(Inodes inodes, Intents intents, Pool pool, Orders orders
      * @param seal whether to fence the writers of each file's present epoch first
      */
     public Map<FileId, Map<Replica, Finding>> ask(List<Inode> files, boolean seal) {
-        return ask(files, seal, (file, copy) -> copy.serves());
+        return ask(files, seal ? Kind.SEALING : Kind.PATIENT, (file, copy) -> copy.serves());
     }
 
-    Map<FileId, Map<Replica, Finding>> ask(List<Inode> files, boolean seal, BiPredicate<FileId, Copy> chosen) {
+    Map<FileId, Map<Replica, Finding>> ask(List<Inode> files, Kind kind, BiPredicate<FileId, Copy> chosen) {
         Blocking.ahead();
+        boolean seal = kind == Kind.SEALING;
         Map<Integer, List<Question>> byServer = new TreeMap<>();
         Map<FileId, Map<Replica, Finding>> findings = new HashMap<>();
         for (Inode file : files) {
@@ -102,7 +124,7 @@ public record Inspector(Inodes inodes, Intents intents, Pool pool, Orders orders
                                             seen.modified(),
                                             seen.writes()),
                                     Finding.Trouble.MISSED_WRITE));
-                } else {
+                } else if (kind != Kind.PROMPT || !pool.link(copy.server()).isOverdue()) {
                     var inspection = new DataCalls.Inspection(
                             copy.dataFile(file.id()),
                             storage.intentSince(),
@@ -117,7 +139,7 @@ public record Inspector(Inodes inodes, Intents intents, Pool pool, Orders orders
         byServer.forEach((server, questions) -> answers.put(server, send(server, questions)));
         answers.forEach((server, answer) -> {
             List<Question> questions = requireNonNull(byServer.get(server));
-            List<Optional<Finding>> got = await(server, answer);
+            List<Optional<Finding>> got = await(pool.link(server), answer, kind);
             for (int i = 0; i < got.size(); i++) {
                 Question question = questions.get(i);
                 got.get(i)
@@ -142,9 +164,9 @@ public record Inspector(Inodes inodes, Intents intents, Pool pool, Orders orders
                         questions.stream().map(Question::inspection).toList());
     }
 
-    private List<Optional<Finding>> await(int server, CompletableFuture<List<Optional<Finding>>> answer) {
+    private List<Optional<Finding>> await(Link link, CompletableFuture<List<Optional<Finding>>> answer, Kind kind) {
         try {
-            return pool.link(server).await(answer);
+            return kind == Kind.PROMPT ? link.awaitUnlessOverdue(answer) : link.await(answer);
         } catch (NfsException away) {
             return List.of();
         }

@@ -33,8 +33,11 @@ public final class Intents {
         /** Whether handles of the inode's present epoch may be given out. False once a fence may be on its way. */
         volatile boolean open;
 
-        /** It came with its file, and nobody has been let write yet. So the DSs have nothing to tell. */
-        volatile boolean unused;
+        /** It was committed together with its file. */
+        volatile boolean cameWithFile;
+
+        /** Counts the tickets for writing whose handles can reach a DS. */
+        final AtomicLong writers = new AtomicLong();
 
         /** The highest change attribute that a client may have seen. */
         volatile long shownChange;
@@ -111,7 +114,7 @@ public final class Intents {
         return live.keySet().stream().filter(this::isInherited).toList();
     }
 
-    private boolean isInherited(FileId file) {
+    boolean isInherited(FileId file) {
         Intent intent = live.get(file);
         return intent != null && intent.inherited;
     }
@@ -196,7 +199,7 @@ public final class Intents {
         Intent known = live.get(file);
         Intent intent = known != null ? known : register(file);
         keep(intent);
-        intent.unused = false;
+        intent.writers.incrementAndGet();
         if (writer != DataHandle.MDS) {
             if (intent.writer != DataHandle.MDS && intent.writer != writer) {
                 intent.doubtful = true;
@@ -221,13 +224,31 @@ public final class Intents {
     /** Like {@link #open}, for a file that is being made. */
     Storage openAhead(Transaction transaction, FileId file, Storage storage) {
         Storage writable = open(transaction, file, storage, DataHandle.MDS);
-        requireNonNull(live.get(file)).unused = true;
+        removeWriter(file);
+        requireNonNull(live.get(file)).cameWithFile = true;
         return writable;
     }
 
+    /** Whether nobody has been able to write the file since it was made, so that its DSs have nothing to tell. */
     boolean isUnused(FileId file) {
         Intent intent = live.get(file);
-        return intent != null && intent.unused;
+        return intent != null && intent.cameWithFile && intent.writers.get() == 0 && !intent.doubtful;
+    }
+
+    /** For handles that cannot reach a DS yet. */
+    void removeWriter(FileId file) {
+        countWriters(file, -1);
+    }
+
+    void addWriter(FileId file) {
+        countWriters(file, 1);
+    }
+
+    private void countWriters(FileId file, int step) {
+        Intent intent = live.get(file);
+        if (intent != null) {
+            intent.writers.addAndGet(step);
+        }
     }
 
     private synchronized Intent register(FileId file) {

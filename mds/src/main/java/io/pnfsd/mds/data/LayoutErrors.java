@@ -105,7 +105,7 @@ public final class LayoutErrors {
         if (ROUTINE.contains(status)) {
             return;
         }
-        for (Link link : devices.linksOf(device)) {
+        for (Link link : devices.linksOf(client, device)) {
             link.beatSoon();
             if (status == Status.NXIO) {
                 misses.asMap()

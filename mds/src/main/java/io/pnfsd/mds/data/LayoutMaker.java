@@ -8,6 +8,7 @@ import io.pnfsd.layout.Segment;
 import io.pnfsd.layout.Stripes;
 import io.pnfsd.mds.inode.Copy;
 import io.pnfsd.mds.pool.Link;
+import io.pnfsd.mds.volume.Volume;
 import io.pnfsd.nfs.list.Few;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.wire.Status;
@@ -20,7 +21,7 @@ import java.util.UUID;
 /** Describes a file's placement as layout segments. */
 public record LayoutMaker(DataAccess access, Devices devices, LayoutErrors errors) {
     /** The largest segment that holds {@code offset}. */
-    public Segment segment(Ticket ticket, Grants.Request request, long offset) {
+    public Segment segment(Volume volume, Ticket ticket, Grants.Request request, long offset) {
         LayoutType type = request.type();
         Stripes stripes = ticket.storage().stripes();
         if (type == LayoutType.FILES && ticket.storage().isMirrored()) {
@@ -30,16 +31,15 @@ public record LayoutMaker(DataAccess access, Devices devices, LayoutErrors error
             throw Status.BADLAYOUT.error(); // A write must clear the set-id bits, so it has to pass the MDS.
         }
         if (type == LayoutType.FILES) {
-            return new Segment(0, Nfs.TO_END, ticket.mode(), striped(ticket, request.pass()));
+            return new Segment(0, Nfs.TO_END, ticket.mode(), striped(ticket, request));
         }
-        FlexLayout body =
-                mirrored(ticket, stripes.columnAt(offset), request.client().id(), request.pass());
+        FlexLayout body = mirrored(volume, ticket, stripes.columnAt(offset), request);
         return stripes.width() == 1
                 ? new Segment(0, Nfs.TO_END, ticket.mode(), body)
                 : new Segment(offset - offset % stripes.unitBytes(), stripes.unitBytes(), ticket.mode(), body);
     }
 
-    private FilesLayout striped(Ticket ticket, long pass) {
+    private FilesLayout striped(Ticket ticket, Grants.Request request) {
         List<Copy> stripes = new ArrayList<>();
         for (int column : ticket.storage().columns()) {
             stripes.add(orThroughMds(access.usableCopies(ticket, column)).get(0));
@@ -48,13 +48,16 @@ public record LayoutMaker(DataAccess access, Devices devices, LayoutErrors error
         int lowest = stripes.indexOf(Collections.min(stripes, Comparator.comparingInt(Copy::server)));
         Collections.rotate(stripes, -lowest);
         return new FilesLayout(
-                deviceOf(ticket, LayoutType.FILES, stripes),
+                deviceOf(request, stripes, false),
                 ticket.storage().stripes().unitBytes(),
                 (stripes.size() - lowest) % stripes.size(),
-                Few.map(stripes, copy -> ticket.handle(link(copy), copy, pass)));
+                Few.map(stripes, copy -> ticket.handle(link(copy), copy, request.pass())));
     }
 
-    private FlexLayout mirrored(Ticket ticket, int column, long client, long pass) {
+    private FlexLayout mirrored(Volume volume, Ticket ticket, int column, Grants.Request request) {
+        long client = request.client().id();
+        // Also for a file that is short of copies: with NFSv3, a client has no session that it would wait to end.
+        boolean byNfs3 = ticket.storage().isMirrored() || volume.mirrorLevel().level() > 1;
         List<Copy> usable = access.usableCopies(ticket, column);
         boolean writes = ticket.mode() == IoMode.WRITE;
         // A flex client hides a full DS from the program. The MDS tells it, and still takes what needs no new space.
@@ -68,9 +71,9 @@ public record LayoutMaker(DataAccess access, Devices devices, LayoutErrors error
         Copy preferred = preferred(ticket, copies, client);
         return new FlexLayout(copies.stream()
                 .map(copy -> new FlexLayout.Mirror(
-                        deviceOf(ticket, LayoutType.FLEX, List.of(copy)),
+                        deviceOf(request, List.of(copy), byNfs3),
                         copy.equals(preferred) ? 2 : 1,
-                        ticket.handle(link(copy), copy, pass)))
+                        ticket.handle(link(copy), copy, request.pass())))
                 .toList());
     }
 
@@ -91,8 +94,8 @@ public record LayoutMaker(DataAccess access, Devices devices, LayoutErrors error
         return copies;
     }
 
-    private UUID deviceOf(Ticket ticket, LayoutType type, List<Copy> copies) {
-        return devices.idOf(type, Few.map(copies, this::link), ticket.storage().isMirrored());
+    private UUID deviceOf(Grants.Request request, List<Copy> copies, boolean byNfs3) {
+        return devices.idOf(request.client(), request.type(), Few.map(copies, this::link), byNfs3);
     }
 
     private Link link(Copy copy) {

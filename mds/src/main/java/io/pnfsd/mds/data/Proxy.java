@@ -106,12 +106,31 @@ public final class Proxy {
         return readPiece(ticket, offset, blocks / 2 * Blocks.BYTES - (int) (offset % Blocks.BYTES), into);
     }
 
-    /** Writes to every mirror, and only as far as the stripe unit goes: the client sends the rest again. */
+    /** Writes to every mirror. It is short only if a DS's answer is, as Linux sends a short unstable write again whole. */
     public WriteResult write(Volume volume, FileId file, WriteArguments write, long client) {
         long losses = access.intents().possibleLosses();
-        if (!write.data().isReadable()) {
-            return new WriteResult(0, write.stable(), verifier.current(losses));
+        long first = verifier.current(losses);
+        int total = write.data().readableBytes();
+        int done = 0;
+        while (done < total) {
+            var rest = new WriteArguments(
+                    write.state(),
+                    write.offset() + done,
+                    write.stable(),
+                    write.data().slice(done, total - done));
+            WriteResult piece = writePiece(volume, file, rest, client, losses);
+            first = done == 0 ? piece.verifier() : first;
+            if (piece.count() == 0) {
+                break;
+            }
+            done += piece.count();
         }
+        bytes.add(done);
+        return new WriteResult(done, write.stable(), first);
+    }
+
+    /** As far as the stripe unit goes. */
+    private WriteResult writePiece(Volume volume, FileId file, WriteArguments write, long client, long losses) {
         return withTicket(volume, file, IoMode.WRITE, client, ticket -> {
             Stripes stripes = ticket.storage().stripes();
             ByteBuf piece = write.data()
@@ -142,7 +161,7 @@ public final class Proxy {
                     && ticket.storage().serving().stream().anyMatch(copy -> copy.health() == Copy.Health.DAMAGED)) {
                 throw Status.DELAY.error(); // It is about to be healed.
             }
-            bytes.add(count);
+
             return new WriteResult(count, write.stable(), first);
         });
     }

@@ -5,29 +5,38 @@ import io.pnfsd.layout.IoMode;
 import io.pnfsd.mds.inode.FileHandles;
 import io.pnfsd.mds.state.Callbacks;
 import io.pnfsd.mds.state.HeldLayouts;
+import io.pnfsd.nfs.list.Few;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.session.Client;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.wire.Status;
 import java.time.Duration;
-import java.util.LinkedHashSet;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Predicate;
 
 /** Asks clients to give back their layouts. That spares them a fence's errors; it is never relied on instead of one. */
 public final class Recalls {
     /** Carries recalls to clients. */
     public interface Messenger {
         /** {@code changed} tells the client not to finish its I/O under the old layout first. */
-        CompletableFuture<Status> recall(FileId file, HeldLayouts.Recall recall, boolean changed);
+        CompletableFuture<Status> recall(HeldLayouts.Recall recall, boolean changed);
     }
 
     /** {@code back} tells whether the client has given the layout up. It may never complete. */
-    record Sent(Client client, CompletableFuture<Boolean> back) {}
+    record Sent(HeldLayouts.Recall recall, CompletableFuture<Boolean> back) {}
 
-    private record Holder(FileId file, Client client) {}
+    /** One layout, whatever its sequence number. */
+    private record Key(Client client, long serial) {
+        static Key of(HeldLayouts.Recall recall) {
+            return new Key(recall.client(), recall.id().low());
+        }
+    }
 
     private static final int RECALL_FILE = 1;
     private static final Duration PATIENCE = Duration.ofSeconds(2);
@@ -39,8 +48,11 @@ public final class Recalls {
     private final Intents intents;
     private final Messenger messenger;
 
-    /** The layouts that must be given up, and whose recalls could not be delivered. Guarded by itself. */
-    private final Set<Holder> untold = new LinkedHashSet<>();
+    /** The recalls that are to be sent again. Guarded by itself. */
+    private final Map<Key, HeldLayouts.Recall> repeats = new LinkedHashMap<>();
+
+    /** The layouts that were withdrawn, and that their clients are not yet known to have given up. */
+    private final Set<Key> revoked = ConcurrentHashMap.newKeySet();
 
     Recalls(HeldLayouts layouts, Intents intents, Messenger messenger) {
         this.layouts = layouts;
@@ -53,12 +65,12 @@ public final class Recalls {
     }
 
     public static Messenger over(Callbacks callbacks) {
-        return (file, recall, changed) -> callbacks.send(recall.client(), Callbacks.Kind.CB_LAYOUTRECALL, out -> {
+        return (recall, changed) -> callbacks.send(recall.client(), Callbacks.Kind.CB_LAYOUTRECALL, out -> {
             out.putInt(recall.type().code())
                     .putInt(IoMode.ANY.code())
                     .putBoolean(changed)
                     .putInt(RECALL_FILE);
-            FileHandles.encode(file, out);
+            FileHandles.encode(recall.file(), out);
             recall.id().encode(out.putLong(0).putLong(Nfs.TO_END));
         });
     }
@@ -75,51 +87,101 @@ public final class Recalls {
 
     /**
      * For layouts that may name a DS which no fence can reach. A client that keeps one is told to drop all its layouts in
-     * the next reply that it gets, and so before it can learn of any later write.
+     * every reply, and so before it can learn of any later write. Linux does not free a revoked layout, and ignores the flag
+     * on some calls. So the recall is repeated until the answer shows that the layout is gone, and only that clears the flag.
      */
     void withdraw(List<FileId> files) {
-        recallAndWait(files, true).stream()
-                .filter(sent -> !sent.back().getNow(false))
-                .forEach(sent -> sent.client().revokeLayouts());
+        for (Sent sent : recallAndWait(files, true)) {
+            HeldLayouts.Recall recall = sent.recall();
+            if (!sent.back().getNow(false) && revoked.add(Key.of(recall))) {
+                recall.client().revokedLayouts().incrementAndGet();
+                var unused = recall.gone().thenAccept(givenUp -> {
+                    if (givenUp) {
+                        acknowledge(recall);
+                    }
+                });
+                repeat(recall);
+            }
+        }
+    }
+
+    private void acknowledge(HeldLayouts.Recall recall) {
+        if (revoked.remove(Key.of(recall))) {
+            recall.client().revokedLayouts().decrementAndGet();
+        }
+    }
+
+    private void repeat(HeldLayouts.Recall recall) {
+        synchronized (repeats) {
+            repeats.put(Key.of(recall), recall);
+        }
+    }
+
+    /**
+     * Call it before a client is given a lock. Linux does not send a failed flex files write again until its next periodic
+     * writeback, half a minute later, and an unlock waits for that. So a file whose locks are contended is written through the
+     * MDS. Linux has flushed its writes before it asks for a lock, so a recall now fails none.
+     */
+    public void beforeLock(Client client, FileId file) {
+        if (layouts.holdsUpLocks(client, file)) {
+            Blocking.ahead();
+            Blocking.waitUpTo(PATIENCE, Few.map(recall(file, client::equals, false), Sent::back));
+        }
     }
 
     @CanIgnoreReturnValue
     List<Sent> recall(FileId file, boolean changed) {
+        return recall(file, client -> true, changed);
+    }
+
+    private List<Sent> recall(FileId file, Predicate<Client> chosen, boolean changed) {
         if (layouts.hasWriters(file)) {
             intents.expectStragglers(file); // Linux cancels the writes in flight.
         }
-        return layouts.beginRecall(file, client -> true).stream()
-                .map(recall -> new Sent(recall.client(), send(file, recall, changed)))
-                .toList();
+        return Few.map(layouts.beginRecall(file, chosen), recall -> new Sent(recall, send(recall, changed)));
     }
 
     /** The background step. */
     @SuppressWarnings("FutureReturnValueIgnored") // One that fails again puts itself back.
     void resend() {
-        List<Holder> due;
-        synchronized (untold) {
-            due = untold.stream().limit(RESENDS_AT_ONCE).toList();
-            due.forEach(untold::remove);
+        List<HeldLayouts.Recall> due;
+        synchronized (repeats) {
+            due = repeats.values().stream().limit(RESENDS_AT_ONCE).toList();
+            due.forEach(recall -> repeats.remove(Key.of(recall)));
         }
-        due.forEach(holder -> layouts.beginRecall(holder.file(), holder.client()::equals)
-                .forEach(recall -> send(holder.file(), recall, true)));
+        for (HeldLayouts.Recall earlier : due) {
+            if (earlier.client().hasEnded()) {
+                acknowledge(earlier);
+            } else {
+                if (!earlier.gone().isDone()) {
+                    layouts.beginRecall(earlier.file(), earlier.client()::equals)
+                            .forEach(recall -> send(recall, true));
+                }
+                // The MDS may have taken it off the record, also just now.
+
+                if (earlier.gone().isDone() && revoked.contains(Key.of(earlier))) {
+                    send(earlier, true);
+                }
+            }
+        }
     }
 
-    private CompletableFuture<Boolean> send(FileId file, HeldLayouts.Recall recall, boolean changed) {
-        return messenger.recall(file, recall, changed).thenCompose(status -> {
-            if (status == Status.NOMATCHING_LAYOUT) {
-                layouts.forgotten(file, recall);
+    private CompletableFuture<Boolean> send(HeldLayouts.Recall recall, boolean changed) {
+        return messenger.recall(recall, changed).thenCompose(status -> {
+            // Linux gives the latter if it has a layout with another stateid.
+            if (status == Status.NOMATCHING_LAYOUT
+                    || (status == Status.BAD_STATEID && recall.gone().isDone())) {
+                acknowledge(recall);
+                layouts.forgotten(recall);
                 return CompletableFuture.completedFuture(true);
             }
             if (status == Status.CB_PATH_DOWN) {
-                layouts.undelivered(file, recall);
-                if (changed) {
-                    synchronized (untold) {
-                        untold.add(new Holder(file, recall.client()));
-                    }
-                }
-            } else if (layouts.hasWriters(file)) {
-                intents.expectStragglers(file); // It may have come long after it was first sent.
+                layouts.undelivered(recall);
+            } else if (layouts.hasWriters(recall.file())) {
+                intents.expectStragglers(recall.file()); // It may have come long after it was first sent.
+            }
+            if ((status == Status.CB_PATH_DOWN && changed) || revoked.contains(Key.of(recall))) {
+                repeat(recall);
             }
             // The other two are what Linux answers while it is returning the layout anyway.
             return status == Status.OK || status == Status.DELAY || status == Status.OLD_STATEID

@@ -71,6 +71,17 @@ public final class Reshaping {
                                 || copy.health() == Copy.Health.BROKEN);
     }
 
+    boolean holdsNothing(int column) {
+        return before.size() == 0 || !hasData(column);
+    }
+
+    /** Replaces the copies of a column that {@link #holdsNothing(int)} by a new one. */
+    void placeAnew(int column, int server) {
+        checkState(holdsNothing(column), "a copy with no donors would be all holes");
+        storage.serving(column).forEach(this::retire);
+        add(column, server, storage.stripes(), List.of());
+    }
+
     /** For what concerns neither clients nor DSs. */
     public void note(Storage noted) {
         storage = noted;
@@ -88,7 +99,7 @@ public final class Reshaping {
                 .orElseThrow();
         Copy out = copy.with(role, copy.isFilling() ? Copy.UNRELATED : since).fetchingFrom(List.of(), List.of());
         if (storage.hasIntent()) {
-            out = out.with(unmeasured(copy), copy.sealed());
+            out = out.with(copy.unmeasured(), copy.sealed());
         }
         fence(out);
         for (Copy other : storage.serving(copy.column())) {
@@ -235,7 +246,7 @@ public final class Reshaping {
     public void rejoin(Copy copy, List<Extent> ranges, List<Copy> donors) {
         checkState(!donors.isEmpty() && !storage.isDonor(copy), "this could make the last copy of a block ABSENT");
         needsQuiet = true;
-        join(copy.with(Copy.Role.SERVING, 0).with(unmeasured(copy), copy.sealed()), ranges, storage.stripes(), donors);
+        join(copy.with(Copy.Role.SERVING, 0).with(copy.unmeasured(), copy.sealed()), ranges, storage.stripes(), donors);
     }
 
     private void join(Copy copy, List<Extent> ranges, Stripes ofDonors, List<Copy> donors) {
@@ -271,13 +282,6 @@ public final class Reshaping {
                         .max()
                         .orElse(0)
                 : Math.round(share * before.regular().usedBytes());
-    }
-
-    /** Its length is used to tell a donor that has lost data, so it must not be more than is surely on its disk. */
-    private static Report unmeasured(Copy copy) {
-        return copy.sealed()
-                ? new Report(true, 0, copy.seen().usedBytes(), copy.seen().modified(), 0)
-                : Report.NEVER_WRITTEN;
     }
 
     /** Gives a file a larger unit, which moves nothing as all of it lies in the first. */

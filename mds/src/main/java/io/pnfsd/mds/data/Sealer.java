@@ -21,8 +21,7 @@ import java.util.function.Predicate;
  * Ends write intents, in the background and in batches. It fences the writers first, as a write can arrive after its
  * layout was returned, and then stores what the DSs saw.
  */
-public record Sealer(
-        Inodes inodes, Intents intents, Inspector inspector, Failover failover, Recalls recalls, Pool pool) {
+public record Sealer(Inodes inodes, Intents intents, Inspector inspector, Fences fences, Recalls recalls, Pool pool) {
     private static final int BATCH = 256;
 
     /** The background step. */
@@ -36,7 +35,7 @@ public record Sealer(
         List<FileId> written =
                 files.stream().filter(file -> intents.of(file) != null).toList();
         if (!written.isEmpty()) {
-            failover.exclude(written);
+            fences.failover().exclude(written);
             // Readers and writers of a file that cannot be sealed are left in peace.
             List<FileId> sealable = written.stream()
                     .filter(file -> inodes.find(file)
@@ -63,7 +62,7 @@ public record Sealer(
     }
 
     private void seal(List<FileId> files, Predicate<FileId> isDue) {
-        failover.exclude(files);
+        fences.failover().exclude(files);
         List<Inode> closed = close(files, isDue);
         Map<FileId, Map<Replica, Finding>> findings = inspector.ask(closed, true);
         try (Transaction transaction = inodes.lock(findings.keySet())) {
@@ -105,6 +104,11 @@ public record Sealer(
                         intents.doubt(file);
                     }
                     closed.add(transaction.get(file));
+                } else if (isDue.test(file)
+                        && intents.isUnused(file)
+                        && !recalls.layouts().hasWriters(file)) {
+                    transaction.put(fences.endUnheard(transaction, transaction.get(file)));
+                    transaction.commit();
                 }
             }
         }

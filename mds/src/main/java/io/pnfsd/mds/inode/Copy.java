@@ -143,6 +143,11 @@ public record Copy(
         return new Copy(replica, role, health, differsSince, resetEpoch, seen, sealed, List.of(), List.of(), epoch);
     }
 
+    /** A report for when its DS cannot be asked. The length is used to tell a donor that has lost data, so it must not be more than is surely on its disk. */
+    public Report unmeasured() {
+        return sealed ? new Report(true, 0, seen.usedBytes(), seen.modified(), 0) : Report.NEVER_WRITTEN;
+    }
+
     /** The space is an upper bound, until the DS next reports. */
     public Copy cutTo(long size) {
         long used = size >= seen.size() ? seen.usedBytes() : Math.min(seen.usedBytes(), size);

@@ -90,7 +90,10 @@ record StatusPage(
                 client.opens(),
                 client.locks(),
                 client.delegations(),
-                client.layouts());
+                client.layouts(),
+                Printable.of(client.kernel()),
+                client.reads(),
+                client.writes());
     }
 
     private static Response json(Object value) {

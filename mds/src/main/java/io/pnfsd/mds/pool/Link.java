@@ -26,8 +26,10 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ExecutionException;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.Semaphore;
+import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
@@ -61,6 +63,9 @@ public final class Link implements AutoCloseable {
 
     /** For this long after a DS was last heard, requests wait for it rather than go on without it. */
     private static final Duration PATIENCE = Duration.ofSeconds(3);
+
+    /** A DS answers a heartbeat from memory, so one that takes this long has probably frozen or been cut off. */
+    private static final Duration OVERDUE = Duration.ofSeconds(2);
 
     /** Each try on a failing disk would disturb the file's writers anew. */
     private static final Duration SHUNNED = Duration.ofMinutes(1);
@@ -97,6 +102,7 @@ public final class Link implements AutoCloseable {
     private volatile long lastInServiceNanos;
     private volatile long nextAttemptNanos;
     private volatile long shunnedUntilNanos;
+    private volatile @Nullable Long beatSentNanos;
     private volatile boolean replaced;
     private volatile boolean beatIsDue;
     private String lastProblem = "";
@@ -188,6 +194,12 @@ public final class Link implements AutoCloseable {
     public boolean isUpFor(Duration length) {
         Connected current = connected;
         return current != null && isUp() && time.hasPassed(length, current.sinceNanos());
+    }
+
+    /** Whether it has left a heartbeat unanswered for a while. It may not count as down yet. */
+    public boolean isOverdue() {
+        Long sent = beatSentNanos;
+        return sent != null && time.hasPassed(OVERDUE, sent);
     }
 
     public boolean isForgotten() {
@@ -287,6 +299,21 @@ public final class Link implements AutoCloseable {
             LOG.warn("data server {} failed a call: {}", name(), e.getMessage());
             throw Status.DELAY.error();
         }
+    }
+
+    /** Like {@link #await}, but throws DELAY once the DS {@link #isOverdue}. The call goes on. */
+    public <T> T awaitUnlessOverdue(CompletableFuture<T> answer) {
+        while (!answer.isDone()) {
+            if (isOverdue()) {
+                throw Status.DELAY.error();
+            }
+            try {
+                Uninterruptibles.getUninterruptibly(answer, Duration.ofMillis(100));
+            } catch (ExecutionException | TimeoutException e) {
+                // A failure is thrown below.
+            }
+        }
+        return await(answer);
     }
 
     /** The data files that the DS has reported as failing since this was last called. */
@@ -405,6 +432,7 @@ public final class Link implements AutoCloseable {
         try {
             DataCalls.Space before = space.get();
             Briefing told = briefing.apply(this);
+            beatSentNanos = time.nanos();
             DataCalls.Pulse pulse = Blocking.join(context.terms().send(this, wire, DataCalls.HEARTBEAT, told));
             verbosity = told.verbosity();
             served = pulse.served();
@@ -418,6 +446,8 @@ public final class Link implements AutoCloseable {
         } catch (IOException e) {
             wire.close();
             throw e;
+        } finally {
+            beatSentNanos = null;
         }
     }
 

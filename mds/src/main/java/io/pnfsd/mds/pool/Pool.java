@@ -280,6 +280,7 @@ public final class Pool implements AutoCloseable {
             throw Status.DELAY.error();
         }
         int mirrors = Math.min(volume.mirrorLevel().level(), up.size());
+
         long totalBytes = 0;
         for (long bytes : expectedBytes) {
             totalBytes += bytes;
@@ -289,9 +290,10 @@ public final class Pool implements AutoCloseable {
             measureQuickly();
         }
         List<Link> withRoom = Few.filter(up, link -> !link.isFull());
+        List<Link> prompt = Few.filter(withRoom, link -> !link.isOverdue());
         // A full DS has a cache's reader wait, and its coldest files evicted.
         List<Placer.Candidate> candidates = Few.map(
-                withRoom.size() < mirrors && volume.isCache() ? up : withRoom,
+                prompt.size() >= mirrors ? prompt : withRoom.size() < mirrors && volume.isCache() ? up : withRoom,
                 link -> new Placer.Candidate(
                         link.number(), link.info().hostName(), link.space().unpromisedBytes()));
         if (candidates.size() < mirrors) {

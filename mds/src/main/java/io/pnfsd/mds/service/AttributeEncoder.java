@@ -6,6 +6,7 @@ import io.pnfsd.mds.pool.Pool;
 import io.pnfsd.mds.tree.FileActions;
 import io.pnfsd.mds.tree.Tree;
 import io.pnfsd.mds.volume.Volume;
+import io.pnfsd.nfs.compound.Compound;
 import io.pnfsd.nfs.wire.Attribute;
 import io.pnfsd.nfs.wire.Bitmap;
 import io.pnfsd.nfs.wire.Name;
@@ -16,6 +17,7 @@ import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.Optional;
 
 /** Writes a file's attributes as a {@code fattr4}. */
 record AttributeEncoder(Tree tree, FileActions files, Duration lease) {
@@ -43,6 +45,18 @@ record AttributeEncoder(Tree tree, FileActions files, Duration lease) {
             throw Status.INVAL.error();
         }
         return asked.and(supported(minorVersion));
+    }
+
+    /** What only a DS that is away or the holder of a delegation knows is left out, rather than hold up the rest. */
+    void encodeWhatIsAtHand(Inode stored, Bitmap wanted, Compound compound, XdrOut out) {
+        Optional<Inode> current = wanted.intersects(FROM_DATA_SERVERS)
+                ? files.currentIfAtHand(compound.client(), stored)
+                : Optional.of(stored);
+        encode(
+                current.orElse(stored),
+                current.isPresent() ? wanted : wanted.without(FROM_DATA_SERVERS),
+                compound.minorVersion(),
+                out);
     }
 
     void encode(Inode inode, Bitmap wanted, int minorVersion, XdrOut out) {

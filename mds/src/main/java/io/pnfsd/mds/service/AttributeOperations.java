@@ -5,6 +5,7 @@ import io.pnfsd.mds.tree.FileActions;
 import io.pnfsd.mds.tree.Place;
 import io.pnfsd.mds.tree.Rights;
 import io.pnfsd.mds.tree.Tree;
+import io.pnfsd.nfs.session.Client;
 import io.pnfsd.nfs.wire.Attribute;
 import io.pnfsd.nfs.wire.Bitmap;
 import io.pnfsd.nfs.wire.Op;
@@ -14,6 +15,7 @@ import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
 import java.util.Arrays;
 import java.util.Map;
+import java.util.function.BiFunction;
 
 /** The operations that read, compare and set attributes. */
 record AttributeOperations(Tree tree, FileActions files, AttributeEncoder encoder) {
@@ -26,13 +28,23 @@ record AttributeOperations(Tree tree, FileActions files, AttributeEncoder encode
     }
 
     private void get(Cursor cursor, XdrIn in, XdrOut out) {
-        encode(cursor, AttributeEncoder.decodeRequest(in, cursor.compound().minorVersion()), out);
+        Bitmap wanted = AttributeEncoder.decodeRequest(in, cursor.compound().minorVersion());
+        Op next = cursor.nextOperation(in);
+if (next == Op.CLOSE || next == Op.DELEGRETURN) {
+// Linux asks just before it closes, and a close needs no DS.
+
+            encoder.encodeWhatIsAtHand(tree.inode(cursor.current()), wanted, cursor.compound(), out);
+        } else {
+            encode(cursor, wanted, files::currentOrEstimate, out);
+        }
     }
 
-    private void encode(Cursor cursor, Bitmap wanted, XdrOut out) {
+
+
+    private void encode(Cursor cursor, Bitmap wanted, BiFunction<Client, Place, Inode> current, XdrOut out) {
         Place place = cursor.current();
         Inode inode = wanted.intersects(AttributeEncoder.FROM_DATA_SERVERS)
-                ? files.current(cursor.client(), place)
+                ? current.apply(cursor.client(), place)
                 : tree.inode(place);
         encoder.encode(inode, wanted, cursor.compound().minorVersion(), out);
     }
@@ -51,7 +63,7 @@ record AttributeOperations(Tree tree, FileActions files, AttributeEncoder encode
             named.encode(out);
             out.putOpaque(values);
         });
-        if (Arrays.equals(theirs, XdrOut.toBytes(out -> encode(cursor, named, out))) != expectSame) {
+        if (Arrays.equals(theirs, XdrOut.toBytes(out -> encode(cursor, named, files::current, out))) != expectSame) {
             throw (expectSame ? Status.NOT_SAME : Status.SAME).error();
         }
     }

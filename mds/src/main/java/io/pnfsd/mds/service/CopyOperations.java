@@ -43,7 +43,7 @@ record CopyOperations(Tree tree, DataPath data, IoOperations io) {
         if (isInCache(cursor.current())) {
             throw Status.NOTSUPP.error();
         }
-        authorized(cursor, asked, count -> {
+        authorized(cursor, asked, Status.INVAL, count -> {
             if (count > 0 && !clonesAll(cursor, asked, count)) {
                 throw Status.INVAL.error();
             }
@@ -63,9 +63,13 @@ record CopyOperations(Tree tree, DataPath data, IoOperations io) {
         if (isInCache(source) || isInCache(target)) {
             throw Status.XDEV.error(); // Linux then copies by itself.
         }
+        // Linux flushes only the range that it copies, so the file may be longer than we know. On XDEV it copies by
+        // itself.
+        Status pastTheEnd = cursor.client().kernel().isLinux() ? Status.XDEV : Status.INVAL;
         long copied = authorized(
                 cursor,
                 asked,
+                pastTheEnd,
                 count -> count == 0 || clonesAll(cursor, asked, count)
                         ? count
                         : data.copier()
@@ -92,7 +96,7 @@ record CopyOperations(Tree tree, DataPath data, IoOperations io) {
 
     /** Checks the arguments, and gives {@code work} the true count. */
     @CanIgnoreReturnValue
-    private long authorized(Cursor cursor, Arguments asked, LongUnaryOperator work) {
+    private long authorized(Cursor cursor, Arguments asked, Status pastTheEnd, LongUnaryOperator work) {
         Place source = cursor.saved();
         Place target = cursor.current();
         if (tree.inode(source).type() != FileType.REGULAR || tree.inode(target).type() != FileType.REGULAR) {
@@ -101,11 +105,11 @@ record CopyOperations(Tree tree, DataPath data, IoOperations io) {
         try (var unusedSource = io.authorize(cursor, source, asked.sourceState(), Share.READ);
                 var unusedTarget = io.authorize(cursor, target, asked.targetState(), Share.WRITE)) {
             long size = data.inspector().current(tree.inode(source)).size();
-            if (source.id().equals(target.id())
-                    || asked.from() < 0
-                    || asked.count() < 0
-                    || asked.count() > size - asked.from()) {
+            if (source.id().equals(target.id()) || asked.from() < 0 || asked.count() < 0) {
                 throw Status.INVAL.error();
+            }
+            if (asked.count() > size - asked.from()) {
+                throw pastTheEnd.error();
             }
             long count = asked.count() == 0 ? size - asked.from() : asked.count();
             if (asked.to() < 0 || count > Nfs.MAX_FILE_BYTES - asked.to()) {

@@ -23,7 +23,10 @@ final class Cursor {
     @Nullable
     CompletableFuture<Namespace.Created> making;
 
-    Cursor(Compound compound) {
+    /** A PUTFH has left its failure to the LAYOUTGET behind it. See {@link LayoutRefusals}. */
+boolean handleWasRefused;
+
+Cursor(Compound compound) {
         this.compound = compound;
     }
 
@@ -35,7 +38,15 @@ final class Cursor {
         return compound.client();
     }
 
-    Place current() {
+    /** Looks past an operation whose arguments have been read, and leaves {@code rest} as it was. */
+Op nextOperation(XdrIn rest) {
+ int start = rest.position();
+ Op next = compound.isLastOperation() || rest.remaining() < Integer.BYTES ? Op.ILLEGAL : Op.of(rest.getInt(), compound.minorVersion());
+ rest.rewind(start);
+ return next;
+}
+
+Place current() {
         return present(current);
     }
 

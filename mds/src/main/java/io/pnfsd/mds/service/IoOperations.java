@@ -49,7 +49,13 @@ record IoOperations(Tree tree, FileActions files, DataPath data) {
         WriteArguments write = WriteArguments.decode(in);
         Place place = cursor.current();
         try (var unused = authorize(cursor, write.state(), Share.WRITE)) {
-            files.write(place, write, cursor.client().id()).encode(out);
+            // After a COMMIT with a new verifier, Linux would keep its lock until its next periodic writeback.
+            boolean stable = write.stable() || data.layouts().table().areLocksContended(place.id());
+            files.write(
+                            place,
+                            new WriteArguments(write.state(), write.offset(), stable, write.data()),
+                            cursor.client().id())
+                    .encode(out);
         }
     }
 

@@ -1,13 +1,15 @@
 package io.pnfsd.mds.service;
 
-import io.pnfsd.layout.Device;
 import io.pnfsd.layout.IoMode;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.layout.Segment;
 import io.pnfsd.mds.clients.Passes;
+import io.pnfsd.mds.data.AddressChoice;
 import io.pnfsd.mds.data.DataPath;
+import io.pnfsd.mds.data.DeviceCaches;
 import io.pnfsd.mds.data.Devices;
 import io.pnfsd.mds.data.Grants;
+import io.pnfsd.mds.data.KernelPolicy;
 import io.pnfsd.mds.tree.Place;
 import io.pnfsd.mds.tree.Tree;
 import io.pnfsd.nfs.session.Client;
@@ -40,8 +42,10 @@ final class LayoutOperations {
     private final Tree tree;
     private final DataPath data;
     private final Passes passes;
+    private final KernelPolicy kernels;
 
-    LayoutOperations(Tree tree, DataPath data, Passes passes) {
+    LayoutOperations(Tree tree, DataPath data, Passes passes, KernelPolicy kernels) {
+        this.kernels = kernels;
         this.passes = passes;
         this.tree = tree;
         this.data = data;
@@ -80,6 +84,7 @@ final class LayoutOperations {
             place.requireWritable();
         }
         data.layouts().checkMayGet(client, place.id(), state, type, mode);
+        kernels.check(client, place.requireVolume(), type, mode);
         Passes.Terms terms = place.terms(cursor.compound());
         long pass = passes.numberFor(terms);
         Grants.Granted granted = data.grants()
@@ -145,12 +150,16 @@ final class LayoutOperations {
         LayoutType type = LayoutType.decode(in);
         int maxBytes = in.getAtMost(Integer.MAX_VALUE);
         Bitmap notifications = Bitmap.decode(in);
-        Client listener = (notifications.low() & Devices.NOTIFY_DELETE) != 0 ? cursor.client() : null;
-        Device device = data.devices()
-                .find(id, listener)
-                .filter(found -> found.type() == type)
+        Devices.Described described = data.devices()
+                .describe(
+                        cursor.client(), id, AddressChoice.of(cursor.compound().connection()))
+                .filter(found -> found.given().type() == type)
                 .orElseThrow(Status.NOENT::error);
-        byte[] encoded = XdrOut.toBytes(device::encode);
+        // A client keeps only the devices that it is promised news of.
+        boolean notifies = (notifications.low() & DeviceCaches.NOTIFY_DELETE) != 0
+                && data.deviceCaches().add(cursor.client(), id, described);
+        data.grants().learnsAddresses(cursor.client());
+        byte[] encoded = XdrOut.toBytes(described.given()::encode);
         if (maxBytes == 0) {
             out.putInt(type.code()).putInt(0); // The client only wants to change its notifications.
         } else if (encoded.length > maxBytes) {
@@ -158,7 +167,9 @@ final class LayoutOperations {
         } else {
             out.putFixed(encoded);
         }
-        notifications.and(new Bitmap(NOTIFY_CHANGE_AND_DELETE, 0)).encode(out);
+        notifications
+                .and(new Bitmap(notifies ? NOTIFY_CHANGE_AND_DELETE : 0, 0))
+                .encode(out);
     }
 
     /**

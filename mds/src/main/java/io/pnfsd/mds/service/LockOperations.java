@@ -1,7 +1,7 @@
 package io.pnfsd.mds.service;
 
 import io.pnfsd.mds.clients.DelegationRecalls;
-import io.pnfsd.mds.clients.Evictions;
+import io.pnfsd.mds.data.Recalls;
 import io.pnfsd.mds.inode.Inode;
 import io.pnfsd.mds.state.ByteLock;
 import io.pnfsd.mds.state.Locks;
@@ -16,7 +16,7 @@ import io.pnfsd.nfs.xdr.XdrOut;
 import java.util.Map;
 
 /** LOCK, LOCKT and LOCKU. */
-record LockOperations(Tree tree, Locks locks, Evictions evictions, DelegationRecalls delegations) {
+record LockOperations(Tree tree, Locks locks, DelegationRecalls delegations, Recalls layouts) {
     /** {@code nfs_lock_type4}. */
     private record Type(boolean exclusive, boolean willWait) {
         static Type decode(XdrIn in) {
@@ -51,9 +51,12 @@ record LockOperations(Tree tree, Locks locks, Evictions evictions, DelegationRec
         var locker = new Locks.Locker(state, newOwner ? OpenArguments.owner(in) : null);
         FileId file = regularFile(cursor);
         locks.table().grace().check(cursor.client(), reclaim);
+        layouts.beforeLock(cursor.client(), file);
         try {
             cursor.reply(
-                    evictions.despiteExpired(() -> locks.lock(cursor.client(), file, locker, wanted, type.willWait())),
+                    delegations
+                            .evictions()
+                            .despiteExpired(() -> locks.lock(cursor.client(), file, locker, wanted, type.willWait())),
                     out);
         } catch (NfsException e) {
             throw reclaim && e.status() == Status.DENIED ? Status.RECLAIM_CONFLICT.error() : e;
@@ -67,7 +70,7 @@ record LockOperations(Tree tree, Locks locks, Evictions evictions, DelegationRec
         FileId file = regularFile(cursor);
         // The holder of a delegation keeps its locks to itself until that is recalled.
         try (var unused = delegations.clear(cursor.client(), file, wanted.exclusive())) {
-            evictions.despiteExpired(() -> locks.test(cursor.client(), file, owner, wanted));
+            delegations.evictions().despiteExpired(() -> locks.test(cursor.client(), file, owner, wanted));
         }
     }
 

@@ -3,6 +3,8 @@ package io.pnfsd.mds.service;
 import io.pnfsd.mds.clients.DelegationRecalls;
 import io.pnfsd.mds.clients.Passes;
 import io.pnfsd.mds.data.DataPath;
+import io.pnfsd.mds.data.DataServerSessions;
+import io.pnfsd.mds.data.KernelPolicy;
 import io.pnfsd.mds.namespace.ExtendedAttributes;
 import io.pnfsd.mds.state.Delegations;
 import io.pnfsd.mds.state.Locks;
@@ -22,14 +24,17 @@ import java.util.UUID;
 /** The MDS's table of operations. What is not in it is answered NOTSUPP. */
 public final class MetadataRole implements Role {
     private final Identity identity;
+    private final DataServerSessions sessions;
     private final Map<Op, Operation> operations = new EnumMap<>(Op.class);
 
-    public MetadataRole(UUID id, Actions actions, ExtendedAttributes extendedAttributes, Passes passes) {
+    public MetadataRole(
+            UUID id, Actions actions, ExtendedAttributes extendedAttributes, Passes passes, KernelPolicy kernels) {
         identity = new Identity(Nfs.USE_PNFS_MDS, id);
         Tree tree = actions.tree();
         FileActions files = actions.files();
         CacheChecks caches = actions.caches();
         DataPath data = files.data();
+        sessions = data.deviceCaches().sessions();
         DelegationRecalls recalls = files.delegations();
         Delegations delegations = recalls.delegations();
         var encoder = new AttributeEncoder(tree, files, recalls.lease());
@@ -41,8 +46,13 @@ public final class MetadataRole implements Role {
         new ExtendedAttributeOperations(tree, caches, extendedAttributes, recalls).addTo(operations);
         new NameOperations(tree, actions.names()).addTo(operations);
         new StateOperations(files.opens(), delegations).addTo(operations);
-        new LockOperations(tree, new Locks(data.layouts().table()), recalls.evictions(), recalls).addTo(operations);
-        new LayoutOperations(tree, data, passes).addTo(operations);
+        new LockOperations(
+                        tree,
+                        new Locks(data.layouts().table()),
+                        recalls,
+                        data.sealer().recalls())
+                .addTo(operations);
+        new LayoutOperations(tree, data, passes, kernels).addTo(operations);
         operations.put(Op.READDIR, new ReadDirectory(actions, encoder));
         operations.put(
                 Op.OPEN,
@@ -54,11 +64,17 @@ public final class MetadataRole implements Role {
                         recalls,
                         new DelegationOffer(delegations, data.access().inodes(), passes)));
         new CacheOperations(tree, caches).wrap(operations);
+LayoutRefusals.wrap(operations);
     }
 
     @Override
     public Identity identity() {
         return identity;
+    }
+
+    @Override
+    public void beforeExchange(String owner, long verifier) {
+        sessions.checkMayRecover(owner, verifier);
     }
 
     @Override

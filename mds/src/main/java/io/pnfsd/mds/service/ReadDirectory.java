@@ -12,7 +12,6 @@ import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
-import java.util.Optional;
 
 /** READDIR. Cookies never become invalid, so the verifier is always 0. */
 record ReadDirectory(Actions actions, AttributeEncoder encoder) implements Operation {
@@ -53,17 +52,8 @@ record ReadDirectory(Actions actions, AttributeEncoder encoder) implements Opera
         return actions.names().list(compound, directory, after, (entry, inode) -> {
             int before = out.position();
             entry.name().encode(out.putBoolean(true).putLong(entry.cookie()));
-            encodeAttributes(inode, wanted, compound, out);
+            encoder.encodeWhatIsAtHand(inode, wanted, compound, out);
             return out.keepIfWithin(end, before);
         });
-    }
-
-    /** What only a DS that is away or the holder of a delegation knows is left out, rather than hold up the rest. */
-    private void encodeAttributes(Inode stored, Bitmap wanted, Compound compound, XdrOut out) {
-        Optional<Inode> current = wanted.intersects(AttributeEncoder.FROM_DATA_SERVERS)
-                ? actions.files().currentIfAtHand(compound.client(), stored)
-                : Optional.of(stored);
-        Bitmap given = current.isPresent() ? wanted : wanted.without(AttributeEncoder.FROM_DATA_SERVERS);
-        encoder.encode(current.orElse(stored), given, compound.minorVersion(), out);
     }
 }

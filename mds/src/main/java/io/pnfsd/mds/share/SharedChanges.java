@@ -259,15 +259,12 @@ final class SharedChanges implements StoreChanges {
             if (offset > Nfs.MAX_FILE_BYTES - bytes.readableBytes()) {
                 throw Status.FBIG.error();
             }
-            for (ByteBuf rest = bytes.slice(); rest.isReadable(); ) {
-                var write = new WriteArguments(StateId.ANONYMOUS, offset + rest.readerIndex(), true, rest.slice());
-                int count = data.proxy()
-                        .write(shared.volume(), inode.id(), write, Intents.CACHES)
-                        .count();
-                if (count == 0) {
-                    throw Status.IO.error();
-                }
-                rest.skipBytes(count);
+            var write = new WriteArguments(StateId.ANONYMOUS, offset, true, bytes.slice());
+            if (data.proxy()
+                            .write(shared.volume(), inode.id(), write, Intents.CACHES)
+                            .count()
+                    < bytes.readableBytes()) {
+                throw Status.IO.error();
             }
         });
     }

@@ -27,6 +27,12 @@ final class FileState {
     /** Requests in progress that a new delegation would have had to be recalled for. */
     int changers;
 
+    /** Whether a client has been refused a lock because of another's. */
+    boolean lockWasDenied;
+
+    /** Whether a lock has been granted since then, so that clients seem to take turns. */
+    volatile boolean locksAreContended;
+
     boolean isEmpty() {
         return states.isEmpty() && pendingReaders == 0 && pendingWriters == 0 && changers == 0;
     }

@@ -96,8 +96,18 @@ public final class Grace {
             losses.note(client);
             throw Status.NO_GRACE.error();
         } else {
-            endNanos.accumulateAndGet(Math.min(nanoTime.getAsLong() + EXTENSION.toNanos(), latestEndNanos), Math::max);
+            extend();
         }
+    }
+
+    /** Keeps the period open for a moment longer, for a client that is on its way. */
+    public void extend() {
+        endNanos.accumulateAndGet(Math.min(nanoTime.getAsLong() + EXTENSION.toNanos(), latestEndNanos), Math::max);
+    }
+
+    /** The longest lease that a client may be going by. */
+    public Duration length() {
+        return Duration.ofNanos(lengthNanos);
     }
 
     /** Lets the client reclaim after the next restart. It has nothing more to reclaim from the last. */

@@ -18,6 +18,9 @@ final class HeldLayout extends State {
     /** The sequence number of the last recall that could not be delivered, or 0. */
     int undeliveredAt;
 
+    /** Whether the MDS has taken it away, so that the client may still have it. */
+    volatile boolean wasTaken;
+
     /** The sequence number at which each mode that is still held was last granted. */
     final Map<IoMode, Integer> grantedAt = new EnumMap<>(IoMode.class);
 

@@ -25,8 +25,8 @@ public record HeldLayouts(StateTable table) {
         void close();
     }
 
-    /** A layout that is being called back. {@code gone} completes when the client has given up all of it. */
-    public record Recall(Client client, LayoutType type, StateId id, CompletableFuture<Boolean> gone) {}
+    /** A layout that is being called back. {@code gone} completes when it is off the record, and tells whether the client gave it up. */
+    public record Recall(Client client, FileId file, LayoutType type, StateId id, CompletableFuture<Boolean> gone) {}
 
     /** A layout that is being taken away, as it was when that began. */
     public record Revocation(Client client, FileId file, StateId id, boolean isFenced) {}
@@ -62,6 +62,24 @@ public record HeldLayouts(StateTable table) {
         return table.with(file, state -> state.all(HeldLayout.class).anyMatch(layout -> !layout.client.equals(client)));
     }
 
+    /** Whether the client can write a file under a flex files layout, although it or another has had to wait for a lock there. */
+    public boolean holdsUpLocks(Client client, FileId file) {
+        return table.with(
+                file,
+                state -> state.lockWasDenied
+                        && state.layoutOf(client)
+                                .filter(layout -> layout.type == LayoutType.FLEX && layout.isWritable())
+                                .isPresent());
+    }
+
+    /** The files of which the client has a layout. */
+    public List<FileId> filesOf(Client client) {
+        return table.heldBy(client).stream()
+                .filter(HeldLayout.class::isInstance)
+                .map(layout -> layout.file)
+                .toList();
+    }
+
     /** Every file of which a layout is out. */
     public Set<FileId> files() {
         return table.all()
@@ -84,6 +102,9 @@ public record HeldLayouts(StateTable table) {
                     && type == LayoutType.FLEX
                     && state.all(Open.class).anyMatch(open -> open.client.equals(client) && open.mayLackItsLocks)) {
                 throw Status.BADLAYOUT.error();
+            }
+            if (mode == IoMode.WRITE && type == LayoutType.FLEX && state.locksAreContended) {
+                throw Status.LAYOUTUNAVAILABLE.error();
             }
             return named;
         });
@@ -138,23 +159,27 @@ public record HeldLayouts(StateTable table) {
                         .filter(layout -> chosen.test(layout.client))
                         .map(layout -> new Recall(
                                 layout.client,
+                                file,
                                 layout.type,
                                 layout.undeliveredAt == layout.sequence ? layout.id() : layout.advance(),
                                 layout.gone()))
                         .toList());
     }
 
-    public void undelivered(FileId file, Recall recall) {
+    public void undelivered(Recall recall) {
         withLayout(
                 recall.client(),
-                file,
+                recall.file(),
                 recall.id(),
                 (state, layout) -> layout.undeliveredAt = recall.id().sequence());
     }
 
     /** The client says that it has nothing to return. */
-    public void forgotten(FileId file, Recall recall) {
-        giveUp(recall.client(), file, recall.id());
+    public void forgotten(Recall recall) {
+        withLayout(recall.client(), recall.file(), recall.id(), (state, layout) -> {
+            layout.giveUp(IoMode.ANY, recall.id().sequence());
+            dropIfEmpty(state, layout);
+        });
     }
 
     public List<Revocation> revocations(Client client, Predicate<FileId> chosen) {
@@ -175,12 +200,9 @@ public record HeldLayouts(StateTable table) {
     }
 
     public void revoke(Revocation revocation) {
-        giveUp(revocation.client(), revocation.file(), revocation.id());
-    }
-
-    private void giveUp(Client client, FileId file, StateId upTo) {
-        withLayout(client, file, upTo, (state, layout) -> {
-            layout.giveUp(IoMode.ANY, upTo.sequence());
+        withLayout(revocation.client(), revocation.file(), revocation.id(), (state, layout) -> {
+            layout.wasTaken = true;
+            layout.giveUp(IoMode.ANY, revocation.id().sequence());
             dropIfEmpty(state, layout);
         });
     }

@@ -44,6 +44,7 @@ public record Locks(StateTable table) {
             try {
                 checkFree(state, client, owner, wanted);
             } catch (Conflict conflict) {
+                state.lockWasDenied |= !conflict.holder().equals(client);
                 if (willWait && state.waiters.size() < MAX_WAITERS && table.hasMemoryFor(client)) {
                     state.waiters.computeIfAbsent(
                             waiter, unused -> table.takeMemory(client, State.HEAP_BYTES + owner.length()));
@@ -54,6 +55,7 @@ public record Locks(StateTable table) {
             LockState own = held != null ? held : ownOrNew(state, open, owner);
             Optional.ofNullable(state.waiters.remove(waiter)).ifPresent(Allowance.Portion::release);
             change(own, ranges -> ranges.lock(wanted));
+            state.locksAreContended = state.lockWasDenied;
             if (!wanted.exclusive()) {
                 wake(table, file, state); // It may have been exclusive before.
             }

@@ -52,6 +52,11 @@ public record Opens(StateTable table) {
         table.with(file, state -> table.remove(state, table.current(client, file, id, Open.class)));
     }
 
+    /** A delegation counts as an open. */
+    public boolean isOpenBy(Client client, FileId file) {
+        return table.with(file, state -> state.isOpenBy(client, false));
+    }
+
     /** Throws if an open denies this I/O to others. */
     public void checkUnopenedIo(FileId file, int access) {
         table.with(file, state -> checkShare(state, new Share(access, 0), Status.LOCKED));

@@ -40,7 +40,7 @@ public abstract sealed class State permits Open, LockState, Delegation, HeldLayo
         return new StateId(sequence, boot, serial);
     }
 
-    /** Completes once the client no longer holds it. */
+    /** Completes once the client no longer holds it, with false for a layout that the MDS has taken away. */
     public CompletableFuture<Boolean> gone() {
         return gone;
     }

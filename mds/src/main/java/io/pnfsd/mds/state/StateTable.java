@@ -143,7 +143,7 @@ public final class StateTable {
         if (!file.isOpenBy(state.client, false)) {
             file.layoutOf(state.client).ifPresent(layout -> remove(file, layout));
         }
-        state.gone().complete(true);
+        state.gone().complete(!(state instanceof HeldLayout layout && layout.wasTaken));
         return true;
     }
 
@@ -203,6 +203,12 @@ public final class StateTable {
     /** Whether a client may have the file open. During the grace period, that is not known yet. */
     public boolean isInUse(FileId file) {
         return byFile.containsKey(file) || grace.isActive();
+    }
+
+    /** Whether clients wait for each other's locks on the file. It stays true until all have closed it. */
+    public boolean areLocksContended(FileId file) {
+        FileState state = byFile.get(file);
+        return state != null && state.locksAreContended;
     }
 
     @Nullable

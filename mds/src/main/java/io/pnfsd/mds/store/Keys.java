@@ -21,6 +21,7 @@ public final class Keys {
     public static final char INTENTS = 'w';
     public static final char ORPHANS = 'o';
     public static final char CLIENTS = 'l';
+    public static final char DATA_SERVER_SESSIONS = 'L';
 
     public static final char RESTORES = 'b';
     public static final char SCRUBS = 'k';
@@ -195,6 +196,10 @@ public final class Keys {
 
     public static byte[] client(String owner) {
         return Store.key(CLIENTS, out -> out.putString(owner));
+    }
+
+    public static byte[] dataServerSessions(long client) {
+        return Store.key(DATA_SERVER_SESSIONS, out -> out.putLong(client));
     }
 
     public static byte[] mount(String host, String path) {

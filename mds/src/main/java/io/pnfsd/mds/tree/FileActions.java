@@ -6,6 +6,7 @@ import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.netty.buffer.ByteBuf;
 import io.pnfsd.mds.clients.DelegationRecalls;
 import io.pnfsd.mds.data.DataPath;
+import io.pnfsd.mds.data.Inspector;
 import io.pnfsd.mds.inode.Inode;
 import io.pnfsd.mds.inode.Ownership;
 import io.pnfsd.mds.namespace.AttributeChange;
@@ -106,6 +107,20 @@ public record FileActions(Tree tree, CacheChecks caches, Opens opens, DataPath d
     /** With the size and times that only the DSs or the holder of a delegation may know. */
     public Inode current(@Nullable Client client, Place place) {
         return delegations.current(client, place.id(), () -> data.inspector().current(tree.inode(place)));
+    }
+
+    /**
+     * Like {@link #current}, but a client that does not have the file open gets what is known while a DS is away. So a listing never
+     * waits, and an open, which asks again, does.
+     */
+    public Inode currentOrEstimate(Client client, Place place) {
+        return delegations.current(client, place.id(), () -> {
+            Inspector.Estimate estimate = data.inspector().estimate(tree.inode(place));
+            if (!estimate.isExact() && opens.isOpenBy(client, place.id())) {
+                throw Status.DELAY.error();
+            }
+            return estimate.inode();
+        });
     }
 
     /** For attributes that come with something else. Empty rather than wait for a DS that is away, or for a client. */

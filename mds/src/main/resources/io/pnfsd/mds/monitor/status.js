@@ -188,6 +188,8 @@ function showDetails({ warnings, files, maxFiles, clients }, clientCount) {
     table(clients, 'There are none.', [
       ['Address', '', client => client.address],
       ['Calls itself', 'name', client => client.owner],
+      ['Kernel', 'name', client => client.kernel],
+      ['Writes', '', client => client.writes],
       ['State', '', client => pill(client.state === 'active' ? 'good' : 'warn', client.state)],
       ['Opens', 'number', client => client.opens],
       ['Locks', 'number', client => client.locks],

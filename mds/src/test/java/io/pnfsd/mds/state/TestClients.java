@@ -4,6 +4,7 @@ import com.google.common.net.InetAddresses;
 import io.pnfsd.nfs.rpc.Credential;
 import io.pnfsd.nfs.session.BackChannel;
 import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.session.ClientKernel;
 import io.pnfsd.nfs.session.ClientTable;
 import io.pnfsd.nfs.wire.ChannelLimits;
 import java.net.InetAddress;
@@ -15,13 +16,18 @@ public final class TestClients {
     private TestClients() {}
 
     public static Client at(String address) {
+        return at(address, ClientKernel.UNKNOWN);
+    }
+
+    public static Client at(String address, ClientKernel kernel) {
         var table =
                 new ClientTable(Duration.ofSeconds(90), () -> 0, new SplittableRandom(1), ClientTable.StateKeeper.NONE);
         InetAddress from = InetAddresses.forString(address);
         var limits = new ChannelLimits(4096, 4096, 4096, 8, 1);
         var asked = new ClientTable.SessionRequest(
                 from, 1, false, limits, limits, new BackChannel.Target(0, Credential.ROOT));
-        return table.createSession(table.exchange(from, address, 0, 0, false).clientId(), 1, 0, asked)
+        return table.createSession(
+                        table.exchange(from, address, 0, 0, kernel, false).clientId(), 1, 0, asked)
                 .session()
                 .client();
     }

@@ -116,7 +116,7 @@ public final class Compound implements Caller {
         return session;
     }
 
-    boolean isLastOperation() {
+    public boolean isLastOperation() {
         return results == operationCount - 1;
     }
 
@@ -288,10 +288,7 @@ public final class Compound implements Caller {
         named.id().encode(out);
         out.putInt(sequence).putInt(slotIndex).putInt(highestSlot).putInt(highestSlot);
         out.putInt((named.backChannel().isLost() ? CB_PATH_DOWN | CB_PATH_DOWN_SESSION : 0)
-                | (named.client().takeLayoutsRevoked()
-                                || named.client().revokedDelegations().get() > 0
-                        ? RECALLABLE_STATE_REVOKED
-                        : 0));
+                | (named.client().hasRevokedState() ? RECALLABLE_STATE_REVOKED : 0));
     }
 
     private void finish() {

@@ -26,5 +26,8 @@ public interface Role {
 
     Identity identity();
 
+    /** May throw DELAY, to put off a client's EXCHANGE_ID. It must not wait. */
+    default void beforeExchange(String owner, long verifier) {}
+
     Operations begin(Compound compound);
 }

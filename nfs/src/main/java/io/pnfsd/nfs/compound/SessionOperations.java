@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import io.pnfsd.nfs.session.BackChannel;
 import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.session.ClientKernel;
 import io.pnfsd.nfs.session.ClientTable;
 import io.pnfsd.nfs.session.Session;
 import io.pnfsd.nfs.wire.ChannelLimits;
@@ -52,20 +53,23 @@ record SessionOperations(NfsProgram server, Compound compound) implements Role.O
             // Both other kinds need RPCSEC_GSS (RFC 5661, section 18.35.3).
             throw (protection == SP4_SSV ? Status.ENCR_ALG_UNSUPP : Status.INVAL).error();
         }
-        if (in.getCount(1) == 1) { // The client's implementation id.
+        String implementation = "";
+        if (in.getCount(1) == 1) {
             in.skipOpaque(Nfs.MAX_OPAQUE_BYTES);
-            in.skipOpaque(Nfs.MAX_OPAQUE_BYTES);
+            implementation = new String(in.getOpaque(Nfs.MAX_OPAQUE_BYTES), StandardCharsets.UTF_8);
             in.skip(Long.BYTES + Integer.BYTES);
         }
         if ((flags & ~(KNOWN_EXCHANGE_FLAGS | (compound.minorVersion() > 1 ? FENCE_OPS_IN_4_2 : 0))) != 0) {
             throw Status.INVAL.error();
         }
+        server.role().beforeExchange(owner, verifier);
         ClientTable.Exchanged client = server.clients()
                 .exchange(
                         compound.connection().remoteAddress().getAddress(),
                         owner,
                         verifier,
                         compound.credential().uid(),
+                        ClientKernel.of(owner, implementation),
                         (flags & UPDATE_CONFIRMED) != 0);
         Role.Identity identity = server.role().identity();
         out.putLong(client.clientId()).putInt(client.sequence());

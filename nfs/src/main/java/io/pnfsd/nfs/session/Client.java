@@ -9,7 +9,6 @@ import java.net.InetAddress;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
-import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -31,16 +30,18 @@ public final class Client {
     volatile long renewedNanos;
 
     private final long id;
+    private final ClientKernel kernel;
     private volatile boolean reclaimComplete;
     private final AtomicInteger delegations = new AtomicInteger();
     private final AtomicInteger revokedDelegations = new AtomicInteger();
     private final AtomicInteger lockedRanges = new AtomicInteger();
     private final AtomicInteger requests = new AtomicInteger();
-    private final AtomicBoolean layoutsRevoked = new AtomicBoolean();
+    private final AtomicInteger revokedLayouts = new AtomicInteger();
     private volatile boolean ended;
     private volatile String address;
 
-    Client(long id, String owner, long verifier, int principal, InetAddress from) {
+    Client(long id, String owner, long verifier, int principal, InetAddress from, ClientKernel kernel) {
+        this.kernel = kernel;
         this.address = InetAddresses.toAddrString(from);
         this.id = id;
         this.owner = owner;
@@ -62,6 +63,10 @@ public final class Client {
         return verifier;
     }
 
+    public ClientKernel kernel() {
+        return kernel;
+    }
+
     /** Where it last made a session from, or else where it introduced itself from. */
     public String address() {
         return address;
@@ -75,19 +80,19 @@ public final class Client {
         return delegations;
     }
 
-    /** Those that it has yet to free. While there are any, every SEQUENCE says so. */
+    /** Those that it has yet to free. */
     public AtomicInteger revokedDelegations() {
         return revokedDelegations;
     }
 
-    /** Has the next SEQUENCE tell it to drop all its layouts. */
-    public void revokeLayouts() {
-        layoutsRevoked.set(true);
+    /** Those that it is not yet known to have given up. */
+    public AtomicInteger revokedLayouts() {
+        return revokedLayouts;
     }
 
-    /** True only once, as Linux never frees a revoked layout, and drops all its layouts each time it is told. */
-    public boolean takeLayoutsRevoked() {
-        return layoutsRevoked.get() && layoutsRevoked.getAndSet(false);
+    /** While it has, every SEQUENCE says so (RFC 5661, section 18.46.3). */
+    public boolean hasRevokedState() {
+        return revokedLayouts.get() > 0 || revokedDelegations.get() > 0;
     }
 
     public AtomicInteger lockedRanges() {

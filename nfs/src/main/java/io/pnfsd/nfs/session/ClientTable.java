@@ -85,7 +85,7 @@ public final class ClientTable {
 
     /** The cases are those of RFC 5661, section 18.35.4. */
     public synchronized Exchanged exchange(
-            InetAddress from, String owner, long verifier, int principal, boolean update) {
+            InetAddress from, String owner, long verifier, int principal, ClientKernel kernel, boolean update) {
         Client known = confirmed.get(owner);
         if (update) {
             if (known == null) {
@@ -113,7 +113,7 @@ public final class ClientTable {
         if (byId.size() >= MAX_CLIENTS) {
             makeWay(from, other -> 1, other -> true);
         }
-        Client client = new Client(random.nextLong(), owner, verifier, principal, from);
+        Client client = new Client(random.nextLong(), owner, verifier, principal, from, kernel);
         renew(client);
         byId.put(client.id(), client);
         unconfirmed.put(owner, client);

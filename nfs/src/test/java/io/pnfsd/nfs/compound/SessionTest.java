@@ -17,6 +17,7 @@ import io.pnfsd.nfs.rpc.RpcConnection;
 import io.pnfsd.nfs.rpc.RpcProgram;
 import io.pnfsd.nfs.rpc.Workers;
 import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.session.ClientKernel;
 import io.pnfsd.nfs.session.ClientTable;
 import io.pnfsd.nfs.wire.ChannelLimits;
 import io.pnfsd.nfs.wire.Nfs;
@@ -209,7 +210,7 @@ class SessionTest {
     @Test
     void aFullTableMakesRoomAtTheCostOfAClientThatHoldsNothing() throws IOException {
         for (int i = 0; i < ClientTable.MAX_CLIENTS; i++) {
-            assertThat(clients.exchange(address.getAddress(), "filler " + i, 0, 0, false)
+            assertThat(clients.exchange(address.getAddress(), "filler " + i, 0, 0, ClientKernel.UNKNOWN, false)
                             .confirmed())
                     .isFalse();
         }
@@ -264,6 +265,18 @@ class SessionTest {
         }));
         assertThat(sequenceFlags(2)).isZero();
         assertThat(client.callBack(5, out -> {}, in -> {}).join().code()).isEqualTo(2);
+    }
+
+    @Test
+    void everyReplySaysThatALayoutIsRevokedUntilItHasBeenGivenUp() throws IOException {
+        Client client = clients.session(session).client();
+        assertThat(sequenceFlags(1)).isZero();
+        client.revokedLayouts().incrementAndGet();
+        assertThat(sequenceFlags(1)).as("a replay").isZero();
+        assertThat(sequenceFlags(2)).isEqualTo(0x40);
+        assertThat(sequenceFlags(3)).isEqualTo(0x40);
+        client.revokedLayouts().decrementAndGet();
+        assertThat(sequenceFlags(4)).isZero();
     }
 
     private static void until(Callable<Boolean> condition) {

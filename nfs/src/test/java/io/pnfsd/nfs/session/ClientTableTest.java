@@ -87,7 +87,7 @@ class ClientTableTest {
     }
 
     private long introduce(InetAddress from, String owner) {
-        return table.exchange(from, owner, 0, 0, false).clientId();
+        return table.exchange(from, owner, 0, 0, ClientKernel.UNKNOWN, false).clientId();
     }
 
     @CanIgnoreReturnValue

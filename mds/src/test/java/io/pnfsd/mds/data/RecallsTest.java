@@ -1,0 +1,105 @@
+package io.pnfsd.mds.data;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pnfsd.cluster.store.Store;
+import io.pnfsd.layout.IoMode;
+import io.pnfsd.layout.LayoutType;
+import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.state.Grace;
+import io.pnfsd.mds.state.HeldLayouts;
+import io.pnfsd.mds.state.Opens;
+import io.pnfsd.mds.state.Share;
+import io.pnfsd.mds.state.StateTable;
+import io.pnfsd.mds.state.TestClients;
+import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nfs.wire.StateId;
+import io.pnfsd.nfs.wire.Status;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Clock;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+/** A client is told that a layout is revoked until it is known to have given that up. */
+class RecallsTest {
+    private static final Duration LEASE = Duration.ofSeconds(90);
+    private static final FileId FILE = new FileId(1, 7);
+
+    private final Client client = TestClients.at("192.0.2.1");
+    private final List<StateId> sent = new ArrayList<>();
+    private Status answer = Status.CB_PATH_DOWN;
+    private Store store;
+    private HeldLayouts layouts;
+    private Recalls recalls;
+    private StateId open;
+
+    @BeforeEach
+    void withdrawALayoutThatIsNotGivenBack(@TempDir Path directory) throws IOException {
+        store = Store.open(directory.resolve("store"), true, 1 << 20);
+        layouts = new HeldLayouts(new StateTable(1, new Grace(store, LEASE, () -> 0)));
+        recalls = new Recalls(
+                layouts,
+                new Intents(store, new Inodes(store, Clock.systemUTC()), () -> 0, LEASE),
+                (recall, changed) -> {
+                    sent.add(recall.id());
+                    return CompletableFuture.completedFuture(answer);
+                });
+        open = new Opens(layouts.table()).open(client, FILE, "owner", new Share(Share.BOTH, 0));
+        var unused = layouts.grant(client, FILE, LayoutType.FLEX, IoMode.READ);
+        recalls.withdraw(List.of(FILE));
+        assertThat(client.hasRevokedState()).isTrue();
+    }
+
+    @AfterEach
+    void nothingMoreIsSent() throws IOException {
+        assertThat(client.hasRevokedState()).isFalse();
+        sent.clear();
+        recalls.resend();
+        assertThat(sent).isEmpty();
+        store.close();
+    }
+
+    private void assertOutlasts(Status... answers) {
+        for (Status status : answers) {
+            answer = status;
+            sent.clear();
+            recalls.resend();
+            assertThat(sent).hasSize(1);
+            assertThat(client.hasRevokedState()).as("after %s", status).isTrue();
+        }
+    }
+
+    @Test
+    void untilTheClientSaysThatItHasNone() {
+        assertOutlasts(Status.CB_PATH_DOWN, Status.DELAY, Status.OK, Status.OLD_STATEID, Status.BAD_STATEID);
+        answer = Status.NOMATCHING_LAYOUT;
+        recalls.resend();
+    }
+
+    @Test
+    void untilItIsReturned() {
+        assertOutlasts(Status.OK);
+        layouts.giveBack(client, FILE, sent.get(0), IoMode.ANY, true);
+    }
+
+    @Test
+    void untilTheFileIsClosed() {
+        new Opens(layouts.table()).close(client, FILE, open);
+    }
+
+    @Test
+    void alsoOnceTheMdsHasTakenItOffTheRecord() {
+        layouts.revocations(client, file -> true).forEach(layouts::revoke);
+        assertOutlasts(Status.CB_PATH_DOWN, Status.OK);
+        answer = Status.BAD_STATEID;
+        recalls.resend();
+    }
+}
