@@ -87,16 +87,16 @@ public final class Commands {
     public static int run(Console console, String... arguments) {
         Settings settings;
         try {
-            settings = Settings.of(arguments, () -> parser(console, arguments));
+            settings = Settings.of(arguments, () -> parser(console, arguments, Settings.NONE));
         } catch (IOException | IllegalArgumentException e) {
             return report(console, e, UnaryOperator.identity());
         }
-        int status = parser(console, arguments)
+        int status = parser(console, arguments, settings)
                 .setParameterExceptionHandler((mistake, ignored) -> reportUsage(console, mistake, settings::locate))
                 .setExecutionExceptionHandler((failure, command, parsed) -> report(console, failure, settings::locate))
                 .execute(settings.arguments());
         if (console.out().checkError() && status == 0 && !isServer(arguments)) {
-            console.error("cannot write to standard output; check the pipe or the disk that it goes to");
+            console.error("cannot write to standard output; check the disk or the device that it goes to");
             return FAILURE;
         }
         return status;
@@ -104,20 +104,20 @@ public final class Commands {
 
     /** Every command, to be described. */
     public static CommandLine all(Console console) {
-        return parser(console, new String[0]);
+        return parser(console, new String[0], Settings.NONE);
     }
 
     static boolean isServer(String[] arguments) {
         return arguments.length > 0 && SERVERS.contains(arguments[0]);
     }
 
-    private static CommandLine parser(Console console, String[] arguments) {
+    private static CommandLine parser(Console console, String[] arguments, Settings settings) {
         List<String> all = Stream.concat(SERVERS.stream(), OTHERS.stream()).toList();
         // Reading every command's annotations would cost more than some commands take to run.
         List<String> needed = arguments.length > 0 && all.contains(arguments[0]) ? List.of(arguments[0]) : all;
         CommandLine parser = new CommandLine(new Commands());
         for (String name : needed) {
-            parser.addSubcommand(name, command(name, console));
+            parser.addSubcommand(name, command(name, console, settings));
             if (SERVERS.contains(name)) {
                 Settings.offer(requireNonNull(parser.getSubcommands().get(name)).getCommandSpec());
             }
@@ -130,12 +130,12 @@ public final class Commands {
                 .registerConverter(int.class, Commands::number);
     }
 
-    private static Object command(String name, Console console) {
+    private static Object command(String name, Console console, Settings settings) {
         return switch (name) {
             case "up" -> new UpCommand(console);
             case "zookeeper" -> new ZooKeeperCommand(console);
             case "ds" -> new DsCommand(console);
-            case "mds" -> new MdsCommand(console);
+            case "mds" -> new MdsCommand(console, settings);
             case "nrv-serve" -> new NrvServeCommand(console);
             case "status" -> new StatusCommand(console);
             case "where" -> new WhereCommand(console);

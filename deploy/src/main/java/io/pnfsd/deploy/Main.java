@@ -3,6 +3,7 @@ package io.pnfsd.deploy;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pnfsd.deploy.console.Console;
+import io.pnfsd.deploy.console.PipeTolerantStream;
 import io.pnfsd.deploy.console.Signals;
 import java.io.FileDescriptor;
 import java.io.FileOutputStream;
@@ -37,6 +38,6 @@ public final class Main {
     }
 
     private static PrintWriter writer(FileDescriptor stream) {
-        return new PrintWriter(new FileOutputStream(stream), true, UTF_8);
+        return new PrintWriter(new PipeTolerantStream(new FileOutputStream(stream)), true, UTF_8);
     }
 }

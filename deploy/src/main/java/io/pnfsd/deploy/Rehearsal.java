@@ -52,7 +52,9 @@ public final class Rehearsal {
                 0,
                 Map.of(),
                 new AdminCalls.RepairStatus(0, 0, false),
-                0);
+                0,
+                List.of(),
+                null);
         var unseen = new PrintWriter(new StringWriter());
         var console = new Console(
                 unseen, new PrintWriter(System.err, true, UTF_8), false, Map.of(), new CompletableFuture<>());

@@ -79,6 +79,11 @@ class BadInputTest {
             2 | ds NODE --secret-file ~/secret --capacity 9E     | 200M or 4T
             2 | ds NODE --secret-file ~/secret --name=           | --name
             2 | ds --dir ~/new --zookeeper a,,b --secret-file ~/secret | --zookeeper: 'a,,b' has an empty entry
+            2 | ds --dir ~/new --zookeeper a/x,b/x --secret-file ~/secret | '/x,b/x' is not a chroot
+            2 | ds --dir ~/new --zookeeper a/x//y --secret-file ~/secret | is not a chroot
+            2 | ds --dir ~/new --zookeeper a/x/.. --secret-file ~/secret | is not a chroot
+            2 | ds --dir ~/new --zookeeper /x --secret-file ~/secret | has an empty entry
+            2 | ds --dir ~/new --zookeeper a/zookeeper/x --secret-file ~/secret | ZooKeeper's own
             1 | ds NODE --secret-file ~/none        | does not exist
             1 | ds NODE --secret-file ~/short       | too short
             2 | mds NODE --secret-file ~/secret --exports ~/exports -p host | -p entry 'host'
@@ -92,6 +97,8 @@ class BadInputTest {
             1 | status ADMIN                        | no metadata server answers
             1 | status ADMIN --wait 0               | gave up after 0 s: no metadata server answers
             1 | status --mds 127.0.0.1:PORT         | new/.local/share/pnfsd/secret does not exist
+            1 | status ADMIN --healthy              | not healthy: no metadata server answers
+            2 | status ADMIN --healthy --link       | give it alone
             2 | status ADMIN --wait -1              | out of range
             2 | where ADMIN data/file               | is not absolute
             2 | mirror set ADMIN /data 0            | use 1 to 4

@@ -57,7 +57,7 @@ class SeparateServersTest {
                 "--port",
                 port + offset,
                 "--zookeeper",
-                "127.0.0.1:" + (port + 5),
+                "127.0.0.1:" + (port + 5) + "/clusters/one",
                 "--secret-file",
                 home.resolve("secret"));
         servers.push(run(Stream.concat(usual, Stream.of(more)).toArray()));
@@ -134,6 +134,61 @@ class SeparateServersTest {
         }
         run("cp", url, home.resolve("back")).succeeds();
         assertThat(home.resolve("back")).hasBinaryContent(data);
+    }
+
+    @Test
+    void thePoolChangesWithoutARestart() throws IOException {
+        Secret.readOrCreate(home.resolve("secret"));
+        servers.push(run("zookeeper", "--dir", home.resolve("zookeeper"), "--port", port + 5));
+        Files.writeString(home.resolve("exports"), "/data 127.0.0.1(rw,insecure)");
+        setPool(entry(10));
+        start("mds", 0, "--settings", home.resolve("mds.conf"));
+        start("ds", 10);
+        start("ds", 20, "--name", "second");
+        run("status", "--wait", 60, "--healthy").succeeds();
+        byte[] data = Samples.random(3 * Samples.MIB);
+        run("cp", Files.write(home.resolve("original"), data), url).succeeds();
+        patiently()
+                .untilAsserted(() -> assertThat(run("status").succeeds())
+                        .containsPattern("second +unused")
+                        .contains("second gets no new files, as -p does not list it; add " + entry(20)));
+        run("node", "drain", "second").fails(1, "-p does not list it");
+        run("node", "drain", "127.0.0.1").fails(1, "has 2 data servers; name one");
+
+        setPool(entry(10) + ",nonsense");
+        run("exports", "reload").fails(1, "mds.conf:2: -p entry 'nonsense'");
+        setPool(entry(10) + "," + entry(20) + "x");
+        run("exports", "reload").fails(1, "runs with --dir");
+        setPool(entry(30));
+        run("exports", "reload").fails(1, "would leave /data with 0 data servers");
+        Files.writeString(home.resolve("mds.conf"), "");
+        run("exports", "reload").fails(1, "--exports");
+        assertThat(run("status").succeeds()).containsPattern("second +unused");
+
+        setPool(entry(10) + "," + entry(20));
+        run("exports", "reload").succeeds();
+        assertThat(run("status", "--wait", 60, "--healthy").succeeds())
+                .containsPattern("second +up")
+                .doesNotContain("no new files");
+
+        // The first keeps what it has. A mistake about one that comes later does not end the MDS.
+        setPool(entry(20) + "," + entry(30) + "x");
+        assertThat(run("exports", "reload").errors())
+                .contains((port + 10) + " gets no new files", (port + 30) + " has not registered yet");
+        start("ds", 30);
+        patiently().untilAsserted(() -> assertThat(run("status").succeeds()).contains("runs with --dir"));
+        run("cp", home.resolve("original"), url + "2").succeeds();
+        assertThat(run("where", "/data/file2").succeeds()).contains("second").doesNotContain(":" + (port + 10));
+        run("cp", url, home.resolve("back")).succeeds();
+        assertThat(home.resolve("back")).hasBinaryContent(data);
+    }
+
+    private String entry(int offset) {
+        return "127.0.0.1:" + (port + offset) + ":" + home.resolve("ds" + offset);
+    }
+
+    private void setPool(String pool) throws IOException {
+        Files.writeString(home.resolve("mds.conf"), "exports = exports\npool = " + pool);
     }
 
     private Optional<Path> dataFileOfSize(long size) throws IOException {

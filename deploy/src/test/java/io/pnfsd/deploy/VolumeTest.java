@@ -37,12 +37,14 @@ class VolumeTest {
                     "--fill",
                     "on-demand");
             restore.apply(store + "/backup").fails(1, "cannot connect");
+            Invocation early = restore.apply(store + "/nothing");
+            Thread.sleep(1000); // It must outlast a store that takes this long to start.
             try (Invocation server = up.run(
                     "nrv-serve", home.resolve("backup"), "--snapshots", "--secret-file", secret, "--port", port)) {
-                LocalPorts.awaitServer(port);
+                early.fails(1, "no volume");
                 up.run("volume", "restore", "/new/one", "--from", store + "/backup")
                         .fails(1, "wrong secret");
-                restore.apply(store + "/nothing").fails(1, "no volume");
+
                 restore.apply(store + "/backup@sunday").fails(1, "no snapshot");
                 restore.apply("http://127.0.0.1/backup").fails(2, "nrv://");
                 up.run("volume", "restore", "/data/inside", "--from", store + "/backup")

@@ -3,7 +3,6 @@ package io.pnfsd.ds;
 import com.google.common.net.InetAddresses;
 import io.netty.buffer.ByteBuf;
 import io.pnfsd.cluster.address.BindAddresses;
-import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.control.ControlCall;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.control.DataCalls;
@@ -13,6 +12,7 @@ import io.pnfsd.cluster.identity.NodeDirectory;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.DataServerInfo;
 import io.pnfsd.cluster.membership.DataServerRegistration;
+import io.pnfsd.cluster.membership.ZooKeeperAddress;
 import io.pnfsd.cluster.monitor.MonitorPort;
 import io.pnfsd.cluster.monitor.ProtocolMetrics;
 import io.pnfsd.cluster.node.Lifetime;
@@ -68,7 +68,7 @@ public final class DataServer {
      */
     public record Settings(
             Path directory,
-            List<HostPort> zooKeeper,
+            ZooKeeperAddress zooKeeper,
             Secret secret,
             BindAddresses addresses,
             int port,

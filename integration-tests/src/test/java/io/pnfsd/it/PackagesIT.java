@@ -71,7 +71,16 @@ class PackagesIT {
             await().atMost(Duration.ofMinutes(1))
                     .until(() ->
                             status(installed).dataServers().get(0).addresses().contains("192.0.2.1:2059"));
+            assertThat(client.run(
+                            "python3 -c 'import sys, urllib.request as web; print(web.urlopen(sys.argv[1]).status)' "
+                                    + installed.pnfsd("status", "--link")))
+                    .isEqualTo("200");
             assertThat(client.report("mount_data").get("layout")).isEqualTo(Layout.FILES.driver());
+            assertThat(client.run("""
+                    mount -t cgroup2 none /sys/fs/cgroup; mount -t tmpfs tmpfs /tmp
+                    setpriv --reuid=65534 /lib/systemd/systemd --test --system --unit=remote-fs.target --no-pager 2>&1 |
+                        awk '/-> Unit / { unit = $3 } unit == "mnt.mount:" && /After:/'
+                    """)).as("a mount that was made by hand").contains("After: remote-fs-pre.target");
             client.run("copy file /mnt/file; remount; cmp file /mnt/file; umount /mnt");
 
             assertThat(status(installed).proxiedBytes()).isZero();
@@ -103,6 +112,34 @@ class PackagesIT {
             installed.pnfsd("cp", "nfs://127.0.0.1/data/file", installed.scratch("back"));
             assertThat(installed.scratch("back")).hasSameBinaryContentAs(file);
             stop(installed);
+        }
+    }
+
+    /** Systemd stops units in the reverse of the order in which it starts them. */
+    @Test
+    void theServersOutlastThisHostsNfsMounts() throws Exception {
+        try (Installation installed = Installation.ofDeb(rig)) {
+            for (String server : SERVERS) {
+                // Each by itself, and with no nfs-client.target, which also pulls in remote-fs-pre.target.
+                String boot = rig.runOnHost("""
+                        units=$(mktemp -d); trap 'rm -r "$units"' EXIT; chmod 755 "$units"; cd "$units"
+                        cp '%s'/*.service .
+                        mkdir multi-user.target.wants
+                        printf '[Mount]\\nWhat=127.0.0.1:/data\\nWhere=/nfs\\nType=nfs\\n' >nfs.mount
+                        ln -s ../pnfsd-%s.service ../nfs.mount /lib/systemd/system/remote-fs.target multi-user.target.wants
+                        SYSTEMD_UNIT_PATH=$units:/lib/systemd/system setpriv --reuid=65534 --regid=65534 --clear-groups \\
+                            /lib/systemd/systemd --test --system --unit=multi-user.target --no-pager 2>&1 |
+                            awk '/-> Unit / { unit = $3 } /cycle|Action:|After:/ { $1 = $1; print unit, $0 }'
+                        """.formatted(installed.file("/usr/lib/systemd/system"), server));
+                assertThat(boot)
+                        .contains(
+                                "Action: remote-fs-pre.target -> start",
+                                "Action: pnfsd-" + server + ".service -> start",
+                                "Action: nfs.mount -> start",
+                                "remote-fs-pre.target: After: pnfsd-" + server + ".service",
+                                "nfs.mount: After: remote-fs-pre.target")
+                        .doesNotContain("ordering cycle");
+            }
         }
     }
 

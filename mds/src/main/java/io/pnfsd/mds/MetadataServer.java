@@ -3,13 +3,13 @@ package io.pnfsd.mds;
 import static java.util.Objects.requireNonNull;
 
 import io.pnfsd.cluster.address.BindAddresses;
-import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.control.MonitorCalls;
 import io.pnfsd.cluster.identity.NodeDirectory;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.ClusterRegistry;
+import io.pnfsd.cluster.membership.ZooKeeperAddress;
 import io.pnfsd.cluster.monitor.MonitorPort;
 import io.pnfsd.cluster.monitor.ProtocolMetrics;
 import io.pnfsd.cluster.node.Lifetime;
@@ -25,6 +25,7 @@ import io.pnfsd.mds.admin.ClientAdministration;
 import io.pnfsd.mds.admin.ExportsAdministration;
 import io.pnfsd.mds.admin.ExportsReloader;
 import io.pnfsd.mds.admin.Fsck;
+import io.pnfsd.mds.admin.Health;
 import io.pnfsd.mds.admin.NodeAdministration;
 import io.pnfsd.mds.admin.SnapshotAdministration;
 import io.pnfsd.mds.admin.VolumeAdministration;
@@ -58,6 +59,8 @@ import io.pnfsd.mds.pool.ListedServer;
 import io.pnfsd.mds.pool.Membership;
 import io.pnfsd.mds.pool.NetworkWire;
 import io.pnfsd.mds.pool.Pool;
+import io.pnfsd.mds.pool.PoolReloader;
+import io.pnfsd.mds.pool.PoolSource;
 import io.pnfsd.mds.pool.Roster;
 import io.pnfsd.mds.pool.Terms;
 import io.pnfsd.mds.repair.Repairs;
@@ -109,18 +112,17 @@ public final class MetadataServer {
     /**
      * What {@code pnfsd mds} is told.
      *
-     * @param listed the {@code -p} list, or nothing to use every DS that registers
      * @param layout the layout type at mirror level 1
      * @param rootMode the permission bits of a new volume's root
      */
     public record Settings(
             Path directory,
-            List<HostPort> zooKeeper,
+            ZooKeeperAddress zooKeeper,
             Secret secret,
             ExportsSource exports,
             BindAddresses addresses,
             int port,
-            List<ListedServer> listed,
+            PoolSource pool,
             int mirrorLevel,
             LayoutType layout,
             Duration lease,
@@ -154,8 +156,9 @@ public final class MetadataServer {
 
     /** Returns once the ports are open, or else after a moment: the NFS port waits for a DS, though not for ZooKeeper. */
     public static Lifetime start(Settings settings) throws IOException {
-        checkPaths(settings, settings.exports().table().paths());
-        Roster roster = new Roster(settings.listed());
+        List<ListedServer> listed = settings.pool().read();
+        Roster.check(listed, settings.exports().table().paths(), settings.mirrorLevel());
+        Roster roster = new Roster(listed);
         return Lifetime.start(lifetime -> {
             NodeDirectory directory = lifetime.own(NodeDirectory.open(settings.directory(), NodeDirectory.Kind.MDS));
             boolean fresh = directory.clusterId().isEmpty();
@@ -171,10 +174,6 @@ public final class MetadataServer {
             serve(settings, roster, cluster, store, lifetime);
             return lifetime;
         });
-    }
-
-    private static void checkPaths(Settings settings, List<String> paths) {
-        Roster.check(settings.listed(), paths, settings.mirrorLevel());
     }
 
     private static void serve(Settings settings, Roster roster, UUID cluster, DiskStore disk, Lifetime lifetime)
@@ -267,7 +266,12 @@ public final class MetadataServer {
         ControlService forCommands = new ControlService(controlWorkers);
         forCommands.refuseWhile(
                 terms::obstacle,
-                Set.of(AdminCalls.STATUS, AdminCalls.CHANGE_NODE, AdminCalls.NODE, MonitorCalls.PAGE_LINK));
+                Set.of(
+                        AdminCalls.STATUS,
+                        AdminCalls.HEALTH,
+                        AdminCalls.CHANGE_NODE,
+                        AdminCalls.NODE,
+                        MonitorCalls.PAGE_LINK));
         var checkpoints = new Checkpoints(disk, settings.directory(), cluster, time);
         checkpoints.addTo(forCommands);
         new Fsck(volumes, survey).addTo(forCommands);
@@ -280,8 +284,13 @@ public final class MetadataServer {
                 new ShareKeys(store, settings.secret(), cluster)));
         new SnapshotAdministration(forVolumes, snapshots, sharing, settings.secret()).addTo(forCommands);
         new Administration(forVolumes, namespace, data).addTo(forCommands);
-        var reloader =
-                new ExportsReloader(settings.exports(), volumes, names, passes, paths -> checkPaths(settings, paths));
+        new Health(forVolumes, data).addTo(forCommands);
+        var reloader = new ExportsReloader(
+                settings.exports(),
+                volumes,
+                names,
+                passes,
+                new PoolReloader(settings.pool(), settings.mirrorLevel(), pool, volumes, registry));
         new ExportsAdministration(volumes, names, reloader).addTo(forCommands);
         var forClients = new ClientAdministration(clients, states, evictions, passes);
         forClients.addTo(forCommands);
@@ -289,7 +298,7 @@ public final class MetadataServer {
         var monitor = new MetadataMonitor(
                 new MetadataMonitor.Parts(settings.directory(), watched, forVolumes, forClients, protocols),
                 settings.secret());
-        monitor.addTo(forCommands);
+        monitor.addTo(forCommands, settings.addresses(), settings.port());
         monitor.startChores(lifetime, lull);
         MonitorPort.open(monitor, monitor.statusPage(), settings.addresses(), settings.port(), lifetime);
         for (InetSocketAddress address : settings.addresses().sockets(ControlService.portFor(settings.port()))) {

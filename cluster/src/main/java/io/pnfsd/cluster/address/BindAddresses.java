@@ -1,8 +1,10 @@
 package io.pnfsd.cluster.address;
 
 import com.google.common.collect.Iterables;
+import com.google.common.net.InetAddresses;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.cluster.text.Reason;
+import io.pnfsd.nfs.list.Few;
 import java.io.IOException;
 import java.net.Inet4Address;
 import java.net.InetAddress;
@@ -17,6 +19,7 @@ import java.util.Collections;
 import java.util.Comparator;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Optional;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -124,6 +127,17 @@ public final class BindAddresses {
 
     private static boolean isOrdinary(InetAddress address) {
         return !address.isLoopbackAddress() && !address.isLinkLocalAddress();
+    }
+
+    /** Where another host reaches {@code port}, if any can. */
+    public Optional<HostPort> fromElsewhere(int port) throws IOException {
+        List<InetSocketAddress> sockets = advertised != null
+                ? advertised.sockets()
+                : Few.map(announced(), address -> new InetSocketAddress(address, port));
+        return sockets.stream()
+                .filter(socket -> isOrdinary(socket.getAddress()))
+                .findFirst()
+                .map(socket -> new HostPort(InetAddresses.toAddrString(socket.getAddress()), socket.getPort()));
     }
 
     public String defaultName(int port) {

@@ -3,6 +3,7 @@ package io.pnfsd.cluster.control;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.AdminState;
 import io.pnfsd.cluster.text.Plural;
+import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.cluster.text.Sizes;
 import java.time.Duration;
 import java.util.List;
@@ -173,6 +174,8 @@ public final class AdminCalls {
      *
      * @param proxiedBytes file data that the MDS has forwarded since it started
      * @param callbacks how many of each kind clients have taken since then
+     * @param excludedDataServers the first {@link #MAX_NAMED}
+     * @param grace null unless it is in grace
      */
     public record ClusterStatus(
             List<DataServerStatus> dataServers,
@@ -182,7 +185,30 @@ public final class AdminCalls {
             long proxiedBytes,
             Map<String, Long> callbacks,
             RepairStatus repair,
-            int forgottenDataServers) {}
+            int forgottenDataServers,
+            List<ExcludedServer> excludedDataServers,
+            @Nullable GraceStatus grace) {}
+
+    /** A DS that gets no new files, because {@code -p} does not list it or it runs though it has been forgotten. */
+    public record ExcludedServer(String name, String id, String directory, String reason) {}
+
+    /**
+     * Whom the grace period waits for.
+     *
+     * @param clients the first {@link #MAX_NAMED}
+     */
+    public record GraceStatus(long secondsLeft, int awaited, List<AwaitedClient> clients) {}
+
+    /** Its address is the one from before the restart, or null if that was not stored. */
+    public record AwaitedClient(String owner, @Nullable String address) {
+        /** For the log and the command alike. */
+        public String summary() {
+            return "'" + Printable.of(owner) + "'" + (address == null ? "" : " at " + address);
+        }
+    }
+
+    /** Why the cluster is not healthy, if it is not. */
+    public record Verdict(@Nullable String obstacle) {}
 
     /** A client. Its state is {@code active}, or {@code expired} if its lease has run out. */
     public record ClientStatus(
@@ -293,6 +319,10 @@ public final class AdminCalls {
     /** Takes a DS's name or id, and gives for how many files a loss was accepted. */
     public static final ControlCall<String, Long> ACCEPT_LOSS =
             new ControlCall<>(116, Codec.json(String.class), Codec.LONG, SURVEYING);
+
+    /** Its argument is not used. */
+    public static final ControlCall<Boolean, Verdict> HEALTH =
+            new ControlCall<>(119, Codec.BOOLEAN, Codec.json(Verdict.class), TIMEOUT);
 
     private AdminCalls() {}
 

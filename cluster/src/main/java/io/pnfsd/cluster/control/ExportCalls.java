@@ -56,7 +56,7 @@ public final class ExportCalls {
             return Plural.of(added, "volume") + " added, " + changed + " changed, " + hidden + " hidden";
         }
 
-        /** The file's, and one for each DS that is untold. */
+        /** Those of the file and of {@code -p}, and one for each DS that is untold. */
         public List<String> allWarnings() {
             return Stream.concat(
                             warnings.stream(),

@@ -1,16 +1,26 @@
 package io.pnfsd.cluster.control;
 
+import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.identity.Secret;
 import java.time.Duration;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /** The calls behind {@code verbose} and the status page. */
 public final class MonitorCalls {
     /** {@code untold} names the DSs that have yet to hear of the level. */
     public record VerbosityChange(int before, int level, List<String> untold) {}
 
-    /** A link to the status page. Its key is derived from the secret at both ends, and never sent. */
-    public record PageLink(String id, long openWithinSeconds, long lastsSeconds) {
+    /**
+     * A link to the status page. Its key is derived from the secret at both ends, and never sent.
+     *
+     * @param fromElsewhere the MDS's NFS address for other hosts, if it has one
+     */
+    public record PageLink(
+            String id,
+            long openWithinSeconds,
+            long lastsSeconds,
+            @Nullable HostPort fromElsewhere) {
         public byte[] key(Secret secret) {
             return secret.derive("status page link " + id);
         }

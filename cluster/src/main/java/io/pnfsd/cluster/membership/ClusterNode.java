@@ -30,13 +30,15 @@ final class ClusterNode {
         if (found.isPresent() && !found.get().equals(clusterId)) {
             throw new IOException("ZooKeeper at " + session.server() + " serves cluster " + found.get()
                     + ", but this metadata server's directory belongs to cluster " + clusterId
-                    + "; correct --dir or --zookeeper, or delete " + NodePaths.ROOT
-                    + " in ZooKeeper if that cluster is gone for good");
+                    + "; correct --dir or --zookeeper, give this cluster a chroot of its own there, or delete "
+                    + session.absolute(NodePaths.ROOT) + " in ZooKeeper if that cluster is gone for good");
         }
+        session.ensureChroot();
         session.ensureParent(NodePaths.ROOT);
         session.ensureParent(NodePaths.DATA_SERVERS);
         session.ensureParent(NodePaths.MIRROR_LEVELS);
         session.ensureParent(NodePaths.SERVER_STATES);
+        session.ensureParent(NodePaths.EXCLUSIONS);
         if (found.isEmpty()) {
             session.write(node, new Identity(clusterId), CreateMode.PERSISTENT);
             secretProven = true;
@@ -55,8 +57,9 @@ final class ClusterNode {
         }
         // Where ACLs are turned off, a bad signature is the only sign of a wrong secret.
         if (content instanceof Content.Denied || (content instanceof Content.Forged && !secretProven)) {
-            throw new IOException("the cluster in ZooKeeper at " + session.server()
-                    + " has another secret; give every server the same --secret-file, or correct --zookeeper");
+            throw new IOException(
+                    "the cluster in ZooKeeper at " + session.server()
+                            + " has another secret; give every server the same --secret-file, or correct --zookeeper or its chroot");
         }
         ignored.warnIfUnusable(node);
         return Optional.empty();

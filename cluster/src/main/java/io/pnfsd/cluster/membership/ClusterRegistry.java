@@ -1,12 +1,10 @@
 package io.pnfsd.cluster.membership;
 
-import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.text.Reason;
 import java.io.IOException;
 import java.io.InterruptedIOException;
 import java.time.Duration;
-import java.util.List;
 import java.util.Map;
 import java.util.UUID;
 import java.util.concurrent.TimeUnit;
@@ -38,11 +36,17 @@ public final class ClusterRegistry implements AutoCloseable {
         /** Like {@link #mirrorLevelChanged}. */
         void serverStateChanged(String id, ServerState state);
 
+        /** For each data server that is there and gets no new files, why not. Each is told. */
+        default Map<UUID, String> exclusions() {
+            return Map.of();
+        }
+
         /** The registry has stopped. This is the last call. */
         void fatal(IOException cause);
     }
 
     private final UUID clusterId;
+    private final Listener listener;
     private final Duration settleTime;
     private final ZooKeeperLink link;
     private final ClusterNode clusterNode = new ClusterNode();
@@ -57,8 +61,9 @@ public final class ClusterRegistry implements AutoCloseable {
     private long settledAtNanos;
 
     private ClusterRegistry(
-            List<HostPort> zookeeper, Secret secret, UUID clusterId, Listener listener, Duration settleTime) {
+            ZooKeeperAddress zookeeper, Secret secret, UUID clusterId, Listener listener, Duration settleTime) {
         this.clusterId = clusterId;
+        this.listener = listener;
         this.settleTime = settleTime;
         this.dataServers = new DataServerWatch(listener);
         this.mirrorLevels =
@@ -69,13 +74,13 @@ public final class ClusterRegistry implements AutoCloseable {
     }
 
     /** Returns at once, whether or not ZooKeeper is up. */
-    public static ClusterRegistry start(List<HostPort> zookeeper, Secret secret, UUID clusterId, Listener listener) {
+    public static ClusterRegistry start(ZooKeeperAddress zookeeper, Secret secret, UUID clusterId, Listener listener) {
         return start(zookeeper, secret, clusterId, listener, Session.TIMEOUT);
     }
 
     /** @param settleTime how long after we reconnect a data server may be missing, as it has to reconnect too */
     static ClusterRegistry start(
-            List<HostPort> zookeeper, Secret secret, UUID clusterId, Listener listener, Duration settleTime) {
+            ZooKeeperAddress zookeeper, Secret secret, UUID clusterId, Listener listener, Duration settleTime) {
         ClusterRegistry registry = new ClusterRegistry(zookeeper, secret, clusterId, listener, settleTime);
         registry.link.start();
         return registry;
@@ -112,6 +117,11 @@ public final class ClusterRegistry implements AutoCloseable {
         }
     }
 
+    /** Call it when the listener's exclusions have changed, other than by one of its own calls. */
+    public void exclusionsChanged() {
+        link.reconcileSoon();
+    }
+
     @Override
     public void close() {
         link.close();
@@ -130,6 +140,7 @@ public final class ClusterRegistry implements AutoCloseable {
         mirrorLevels.reconcile(session);
         dataServers.reconcile(session, unsettledNanos <= 0);
         serverStates.reconcile(session);
+        ExclusionNodes.publish(session, listener.exclusions());
         return unsettledNanos > 0 ? Duration.ofNanos(unsettledNanos) : RECHECK;
     }
 

@@ -1,13 +1,11 @@
 package io.pnfsd.cluster.membership;
 
 import io.pnfsd.cluster.address.BindAddresses;
-import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.identity.NodeDirectory;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.text.Printable;
 import java.io.IOException;
 import java.time.Duration;
-import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.UUID;
@@ -40,9 +38,10 @@ public final class DataServerRegistration implements AutoCloseable {
     private long awaitedSinceNanos;
     private long lastLookNanos;
     private volatile @Nullable Session contacted;
+    private volatile Optional<String> exclusion = Optional.empty();
 
     private DataServerRegistration(
-            List<HostPort> zookeeper,
+            ZooKeeperAddress zookeeper,
             Secret secret,
             NodeDirectory directory,
             DataServerInfo info,
@@ -57,7 +56,7 @@ public final class DataServerRegistration implements AutoCloseable {
 
     /** Returns at once. {@code onFatal} is called at most once, after the registration has stopped. */
     public static DataServerRegistration start(
-            List<HostPort> zookeeper,
+            ZooKeeperAddress zookeeper,
             Secret secret,
             NodeDirectory directory,
             DataServerInfo info,
@@ -85,6 +84,11 @@ public final class DataServerRegistration implements AutoCloseable {
         }
     }
 
+    /** What the metadata server has against this data server, if anything. */
+    public Optional<String> exclusion() {
+        return exclusion;
+    }
+
     public boolean connected() {
         Session session = contacted;
         return session != null && session.isLive();
@@ -105,7 +109,16 @@ public final class DataServerRegistration implements AutoCloseable {
         }
         directory.join(clusterId.get());
         joined.complete(clusterId.get());
+        noteExclusion(ExclusionNodes.read(session, info.id())
+                .map(reason -> "this data server gets no new files, as " + Printable.of(reason)));
         return keepNode(session) ? RECHECK : RECHECK_WHILE_WAITING;
+    }
+
+    private void noteExclusion(Optional<String> now) {
+        if (!now.equals(exclusion)) {
+            exclusion = now;
+            now.ifPresent(LOG::warn);
+        }
     }
 
     /** Returns false while it has to wait for the node. */

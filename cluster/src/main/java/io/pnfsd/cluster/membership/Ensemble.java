@@ -3,7 +3,6 @@ package io.pnfsd.cluster.membership;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
 import io.pnfsd.cluster.address.HostPort;
-import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.cluster.text.Reason;
 import java.io.IOException;
 import java.net.InetSocketAddress;
@@ -23,14 +22,12 @@ final class Ensemble {
     private static final int MAX_REPLY_BYTES = 4096;
 
     private final List<HostPort> servers;
-    private final String name;
 
     Ensemble(List<HostPort> servers) {
         if (servers.isEmpty()) {
             throw new IllegalArgumentException("no ZooKeeper address was given; use --zookeeper host:port");
         }
         this.servers = new ArrayList<>(servers);
-        this.name = Printable.of(servers.stream().map(HostPort::toString).collect(Collectors.joining(",")));
     }
 
     /** Names are looked up anew each time, and each call starts with the server after the last one tried. */
@@ -46,11 +43,6 @@ final class Ensemble {
             }
         }
         throw new IOException(problems.stream().distinct().collect(Collectors.joining(", ")));
-    }
-
-    @Override
-    public String toString() {
-        return name;
     }
 
     private static InetSocketAddress firstServing(List<InetSocketAddress> addresses) throws IOException {

@@ -9,10 +9,15 @@ final class NodePaths {
     static final String DATA_SERVERS = ROOT + "/data-servers";
     static final String MIRROR_LEVELS = ROOT + "/mirror-levels";
     static final String SERVER_STATES = ROOT + "/server-states";
+    static final String EXCLUSIONS = ROOT + "/exclusions";
 
     private NodePaths() {}
 
     static String dataServer(UUID id) {
         return DATA_SERVERS + "/" + id;
+    }
+
+    static String exclusion(UUID id) {
+        return EXCLUSIONS + "/" + id;
     }
 }

@@ -2,10 +2,12 @@ package io.pnfsd.cluster.membership;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import com.google.common.base.Splitter;
 import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.identity.Secret;
 import java.net.InetSocketAddress;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.concurrent.Callable;
@@ -19,10 +21,12 @@ import org.apache.zookeeper.Watcher;
 import org.apache.zookeeper.ZooDefs;
 import org.apache.zookeeper.ZooKeeper;
 import org.apache.zookeeper.client.ZKClientConfig;
+import org.apache.zookeeper.data.ACL;
 import org.apache.zookeeper.data.Stat;
 
 /**
- * Signed nodes, over one connection to one ZooKeeper server. Every read leaves a watch. Any thread may call.
+ * Signed nodes, over one connection to one ZooKeeper server. Paths count from the chroot. Every read leaves a watch.
+ * Any thread may call.
  *
  * <p>A session is never resumed. A server that has lost its data turns away a client that has seen a later
  * transaction, so a new session is the one way back that always works.
@@ -37,6 +41,7 @@ final class Session implements AutoCloseable {
     record Node<T>(String path, Content<T> content, Stat stat) {}
 
     private final HostPort server;
+    private final String chroot;
     private final NodeCodec codec;
     private final Runnable onChange;
     private final Watcher watcher;
@@ -45,7 +50,8 @@ final class Session implements AutoCloseable {
     private volatile boolean ended;
 
     /** Starts to connect. {@code onChange} runs when the connection or a watched node changes, and must not block. */
-    Session(InetSocketAddress address, Secret secret, Runnable onChange) {
+    Session(InetSocketAddress address, String chroot, Secret secret, Runnable onChange) {
+        this.chroot = chroot;
         this.server = new HostPort(address.getHostString(), address.getPort());
         this.codec = new NodeCodec(secret);
         this.onChange = onChange;
@@ -70,8 +76,13 @@ final class Session implements AutoCloseable {
         client.start();
     }
 
-    HostPort server() {
-        return server;
+    ZooKeeperAddress server() {
+        return new ZooKeeperAddress(List.of(server), chroot);
+    }
+
+    /** As ZooKeeper's own tools show it. */
+    String absolute(String path) {
+        return chroot + path;
     }
 
     boolean isLive() {
@@ -86,11 +97,11 @@ final class Session implements AutoCloseable {
         Stat stat = new Stat();
         try {
             // Unlike a read, this also watches a node that is not there yet.
-            if (call(() -> client.checkExists().usingWatcher(watcher).forPath(path)) == null) {
+            if (call(() -> client.checkExists().usingWatcher(watcher).forPath(absolute(path))) == null) {
                 return new Node<>(path, new Content.Missing<>(), stat);
             }
-            byte[] bytes = call(() -> client.getData().storingStatIn(stat).forPath(path));
-            return new Node<>(path, codec.decode(path, stat.getEphemeralOwner(), bytes, type), stat);
+            byte[] bytes = call(() -> client.getData().storingStatIn(stat).forPath(absolute(path)));
+            return new Node<>(path, codec.decode(absolute(path), stat.getEphemeralOwner(), bytes, type), stat);
         } catch (KeeperException.NoNodeException justDeleted) {
             return new Node<>(path, new Content.Missing<>(), stat);
         } catch (KeeperException.NoAuthException e) {
@@ -100,7 +111,7 @@ final class Session implements AutoCloseable {
 
     /** The full paths of a node's children. */
     List<String> children(String path) throws KeeperException {
-        return call(() -> client.getChildren().usingWatcher(watcher).forPath(path)).stream()
+        return call(() -> client.getChildren().usingWatcher(watcher).forPath(absolute(path))).stream()
                 .map(name -> path + "/" + name)
                 .toList();
     }
@@ -113,19 +124,47 @@ final class Session implements AutoCloseable {
         return call(() -> client.getZookeeperClient().getZooKeeper().getSessionId());
     }
 
+    /** Other clusters, which have other secrets, may add their own nodes to those that this makes. */
+    void ensureChroot() throws KeeperException {
+        List<ACL> shared = new ArrayList<>(ZooDefs.Ids.CREATOR_ALL_ACL);
+        shared.add(new ACL(ZooDefs.Perms.READ | ZooDefs.Perms.CREATE, ZooDefs.Ids.ANYONE_ID_UNSAFE));
+        String path = "";
+        for (String name : Splitter.on('/').omitEmptyStrings().split(chroot)) {
+            path += "/" + name;
+            ensure(path, shared);
+        }
+    }
+
     void ensureParent(String path) throws KeeperException {
+        ensure(absolute(path), ZooDefs.Ids.CREATOR_ALL_ACL);
+    }
+
+    private void ensure(String absolutePath, List<ACL> acl) throws KeeperException {
         try {
-            if (call(() -> client.checkExists().forPath(path)) == null) {
-                call(() -> client.create().withACL(ZooDefs.Ids.CREATOR_ALL_ACL).forPath(path));
+            if (!exists(absolutePath)) {
+                call(() -> client.create().withACL(acl).forPath(absolutePath));
             }
         } catch (KeeperException.NodeExistsException justCreated) {
             // That is all that was wanted.
         }
     }
 
+    private boolean exists(String absolutePath) throws KeeperException {
+        try {
+            return call(() -> client.checkExists().forPath(absolutePath)) != null;
+        } catch (KeeperException.NoAuthException unreadable) {
+            return true; // The ensemble's administrator may have given us only a node further down.
+        }
+    }
+
+    /** It fails if the node has changed since it was read. */
+    void delete(Node<?> node) throws KeeperException {
+        call(() -> client.delete().withVersion(node.stat().getVersion()).forPath(absolute(node.path())));
+    }
+
     /** Puts a value in the place of what was read, in one step. It fails if the node has changed since. */
     void write(Node<?> old, Object value, CreateMode mode) throws KeeperException {
-        String path = old.path();
+        String path = absolute(old.path());
         byte[] bytes = codec.encode(path, mode.isEphemeral() ? id() : 0, value);
         int version = old.content() instanceof Content.Denied ? -1 : old.stat().getVersion();
         if (old.content() instanceof Content.Missing) {

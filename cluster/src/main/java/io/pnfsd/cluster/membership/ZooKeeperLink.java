@@ -1,13 +1,11 @@
 package io.pnfsd.cluster.membership;
 
 import com.google.common.util.concurrent.Uninterruptibles;
-import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.text.Reason;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.time.Duration;
-import java.util.List;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.Semaphore;
 import java.util.function.Consumer;
@@ -36,6 +34,7 @@ final class ZooKeeperLink implements AutoCloseable {
         Duration reconcile(Session session) throws KeeperException, IOException;
     }
 
+    private final ZooKeeperAddress address;
     private final Ensemble ensemble;
     private final Secret secret;
     private final Reconciler reconciler;
@@ -47,8 +46,9 @@ final class ZooKeeperLink implements AutoCloseable {
     private volatile boolean closed;
     private int failedAttempts;
 
-    ZooKeeperLink(List<HostPort> servers, Secret secret, Reconciler reconciler, Consumer<IOException> onFatal) {
-        this.ensemble = new Ensemble(servers);
+    ZooKeeperLink(ZooKeeperAddress address, Secret secret, Reconciler reconciler, Consumer<IOException> onFatal) {
+        this.address = address;
+        this.ensemble = new Ensemble(address.servers());
         this.secret = secret;
         this.reconciler = reconciler;
         this.onFatal = onFatal;
@@ -71,13 +71,13 @@ final class ZooKeeperLink implements AutoCloseable {
         changes.release();
         if (!thread.equals(Thread.currentThread())
                 && !Uninterruptibles.awaitUninterruptibly(finished, MAX_CLOSE_WAIT)) {
-            LOG.warn("ZooKeeper at {} is slow to answer; leaving the session to expire", ensemble);
+            LOG.warn("ZooKeeper at {} is slow to answer; leaving the session to expire", address);
         }
     }
 
     @Override
     public String toString() {
-        return "ZooKeeper at " + ensemble;
+        return "ZooKeeper at " + address;
     }
 
     private void run() {
@@ -114,12 +114,13 @@ final class ZooKeeperLink implements AutoCloseable {
         } catch (IOException e) {
             return Reason.of(e);
         }
-        try (Session session = new Session(server, secret, changes::release)) {
+        try (Session session = new Session(server, address.chroot(), secret, changes::release)) {
             serve(session);
             return "the connection was lost";
         } catch (KeeperException.NoAuthException e) {
             throw new IOException(
-                    this + " denies access to " + NodePaths.ROOT + "; give --secret-file the secret of"
+                    this + " denies access to " + address.chroot() + NodePaths.ROOT
+                            + "; give --secret-file the secret of"
                             + " the cluster that uses it, or have its administrator allow that node to be created",
                     e);
         } catch (KeeperException e) {

@@ -35,6 +35,11 @@ public final class Counter {
         return number;
     }
 
+    /** Above every number given so far, and not above any that is yet to come. */
+    public long peek() {
+        return next.get();
+    }
+
     private synchronized void reserve(long number) {
         if (number >= reservedBelow) {
             long limit = number + blockSize;

@@ -52,14 +52,14 @@ class MembershipTest {
     Path dir;
 
     private ZooKeeperService zookeeper;
-    private List<HostPort> ensemble;
+    private ZooKeeperAddress ensemble;
     private NodeDirectory dsDirectory;
     private DataServerInfo info;
 
     @BeforeEach
     void startZooKeeper() throws IOException {
         zookeeper = ZooKeeperService.start(dir.resolve("zk"), BindAddresses.of(List.of(HOST)), 0);
-        ensemble = List.of(new HostPort(HOST, zookeeper.port()));
+        ensemble = new ZooKeeperAddress(new HostPort(HOST, zookeeper.port()));
         dsDirectory = closeLater(NodeDirectory.open(dir.resolve("ds"), NodeDirectory.Kind.DS));
         info = infoOf(dsDirectory.nodeId(), "ds1");
     }
@@ -76,7 +76,7 @@ class MembershipTest {
     void serversStartInAnyOrderAndSayWhatTheyWaitFor() throws IOException {
         zookeeper.close();
         // A label this long fails in the resolver, without a query.
-        ensemble = List.of(new HostPort("x".repeat(70) + ".invalid", 1), ensemble.get(0));
+        ensemble = ZooKeeperAddress.parse("x".repeat(70) + ".invalid:1," + ensemble);
         DataServerRegistration ds = startDs(SECRET);
         eventually(() -> !log.linesWith("waiting for ZooKeeper at").isEmpty());
         restartZooKeeper("zk");
@@ -207,7 +207,7 @@ class MembershipTest {
         // Someone who has overheard ZooKeeper's password, but lacks the secret.
         String forgedServer = NodePaths.dataServer(info.id());
         NodeCodec forger = new NodeCodec(WRONG_SECRET);
-        ZooKeeper raw = closeLater(new ZooKeeper(ensemble.get(0).toString(), 10_000, event -> {}));
+        ZooKeeper raw = closeLater(new ZooKeeper(ensemble.toString(), 10_000, event -> {}));
         raw.addAuthInfo(
                 "digest", ("pnfsd:" + HexFormat.of().formatHex(SECRET.derive("zookeeper password"))).getBytes(UTF_8));
         raw.create(
@@ -236,7 +236,7 @@ class MembershipTest {
                 () -> gone.read(NodePaths.CLUSTER, ClusterNode.Identity.class).content() instanceof Content.Valid);
         gone.write(gone.read(path, DataServerInfo.class), info, CreateMode.EPHEMERAL);
         eventually(() -> mds.servers.containsKey(info.id()));
-        ZooKeeper raw = closeLater(new ZooKeeper(ensemble.get(0).toString(), 10_000, event -> {}));
+        ZooKeeper raw = closeLater(new ZooKeeper(ensemble.toString(), 10_000, event -> {}));
         raw.addAuthInfo(
                 "digest", ("pnfsd:" + HexFormat.of().formatHex(SECRET.derive("zookeeper password"))).getBytes(UTF_8));
         byte[] recorded = raw.getData(path, false, null);
@@ -274,6 +274,67 @@ class MembershipTest {
         assertFatal(other.fatal, clusterId.toString(), otherId.toString());
         assertFatal(dsFatal, clusterId.toString(), otherId.toString());
         assertThat(mds.servers).isEmpty();
+    }
+
+    @Test
+    void clustersWithChrootsShareAnEnsemble() throws Exception {
+        var one = ZooKeeperAddress.parse(ensemble + "/clusters/one");
+        var two = ZooKeeperAddress.parse(ensemble + "/clusters/two/");
+        closeLater(DataServerRegistration.start(one, SECRET, dsDirectory, info, dsFatal::complete));
+        eventually(() -> !log.linesWith("waiting for the metadata server to appear in ZooKeeper at " + one)
+                .isEmpty());
+        ClusterRegistry first = closeLater(ClusterRegistry.start(one, SECRET, clusterId, mds));
+        eventually(() -> mds.servers.containsKey(info.id()));
+
+        // It has another secret, and so no rights of its own to /clusters.
+        RecordingListener other = new RecordingListener();
+        ClusterRegistry second = closeLater(ClusterRegistry.start(two, WRONG_SECRET, UUID.randomUUID(), other));
+        NodeDirectory directory = closeLater(NodeDirectory.open(dir.resolve("ds2"), NodeDirectory.Kind.DS));
+        closeLater(DataServerRegistration.start(
+                two, WRONG_SECRET, directory, infoOf(directory.nodeId(), "ds2"), dsFatal::complete));
+        eventually(() -> other.servers.containsKey(directory.nodeId()));
+        RecordingListener atTheRoot = new RecordingListener();
+        startMds(atTheRoot);
+
+        first.setMirrorLevel("/v", new MirrorLevel(2, 9));
+        second.setMirrorLevel("/v", new MirrorLevel(3, 1));
+        eventually(() -> mds.levels.containsKey("/v") && other.levels.containsKey("/v"));
+        assertThat(mds.levels.get("/v").level()).isEqualTo(2);
+        assertThat(other.levels.get("/v").level()).isEqualTo(3);
+        assertThat(mds.servers).containsOnlyKeys(info.id());
+        assertThat(other.servers).containsOnlyKeys(directory.nodeId());
+        assertThat(atTheRoot.servers).isEmpty();
+        assertThat(session().children("/clusters")).containsExactlyInAnyOrder("/clusters/one", "/clusters/two");
+
+        RecordingListener misplaced = new RecordingListener();
+        closeLater(ClusterRegistry.start(one, SECRET, UUID.randomUUID(), misplaced));
+        assertFatal(misplaced.fatal, "delete /clusters/one/pnfsd in ZooKeeper");
+        RecordingListener denied = new RecordingListener();
+        closeLater(ClusterRegistry.start(
+                ZooKeeperAddress.parse(ensemble + "/pnfsd/inside"), WRONG_SECRET, UUID.randomUUID(), denied));
+        assertFatal(denied.fatal, "denies access to /pnfsd/inside/pnfsd");
+
+        zookeeper.close();
+        restartZooKeeper("empty");
+        eventually(() -> mds.arrivals.size() > 1 && other.arrivals.size() > 1);
+        assertThat(dsFatal).isNotDone();
+    }
+
+    @Test
+    void aDataServerLogsWhyItIsNotUsed() {
+        mds.exclusions.put(info.id(), "it is\nunlisted");
+        ClusterRegistry registry = startMds(mds);
+        DataServerRegistration ds = startDs(SECRET);
+        eventually(() ->
+                log.linesWith("this data server gets no new files, as it is").size() == 1);
+        assertThat(ds.exclusion().orElseThrow()).doesNotContain("\n");
+
+        mds.exclusions.put(info.id(), "\u0001".repeat(NodeCodec.MAX_BYTES));
+        registry.exclusionsChanged();
+        eventually(() -> log.linesWith("this data server gets no new files").size() == 2);
+        mds.exclusions.clear();
+        registry.exclusionsChanged();
+        eventually(() -> ds.exclusion().isEmpty());
     }
 
     private static void assertFatal(CompletableFuture<IOException> fatal, String... words) {

@@ -15,6 +15,7 @@ final class RecordingListener implements ClusterRegistry.Listener {
     final List<DataServerInfo> arrivals = new CopyOnWriteArrayList<>();
     final Map<String, MirrorLevel> levels = new ConcurrentHashMap<>();
     final Map<String, ServerState> states = new ConcurrentHashMap<>();
+    final Map<UUID, String> exclusions = new ConcurrentHashMap<>();
     final CompletableFuture<IOException> fatal = new CompletableFuture<>();
 
     @Override
@@ -47,6 +48,11 @@ final class RecordingListener implements ClusterRegistry.Listener {
     @Override
     public void serverStateChanged(String id, ServerState state) {
         states.put(id, state);
+    }
+
+    @Override
+    public Map<UUID, String> exclusions() {
+        return Map.copyOf(exclusions);
     }
 
     @Override

@@ -15,7 +15,7 @@ final class Sessions {
     private Sessions() {}
 
     static Session open(String host, int port) {
-        Session session = new Session(new InetSocketAddress(InetAddresses.forString(host), port), SECRET, () -> {});
+        Session session = new Session(new InetSocketAddress(InetAddresses.forString(host), port), "", SECRET, () -> {});
         eventually(session::isLive);
         return session;
     }

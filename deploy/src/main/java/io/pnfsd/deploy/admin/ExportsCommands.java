@@ -117,7 +117,8 @@ public final class ExportsCommands {
     }
 
     @Command(
-            description = "Read the exports file again, as SIGHUP does. If it has an error, nothing changes.",
+            description =
+                    "Read the exports file and the settings file's pool again, as SIGHUP does. After an error, nothing changes.",
             sortOptions = false,
             sortSynopsis = false)
     private static final class Reload implements Callable<Integer> {

@@ -135,7 +135,9 @@ public abstract class NodeCommand implements Callable<Integer> {
 
     private final Console console;
 
-    @Parameters(paramLabel = "NAME", description = "Its name in 'pnfsd status', or its id.")
+    @Parameters(
+            paramLabel = "NAME",
+            description = "Its name in 'pnfsd status', its id, or its host if that has no other.")
     String name = "";
 
     @Mixin

@@ -3,8 +3,8 @@ package io.pnfsd.deploy.admin;
 import com.google.common.base.Ascii;
 import com.google.common.collect.EnumMultiset;
 import com.google.common.collect.Multiset;
-import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.identity.Secret;
+import io.pnfsd.cluster.membership.ZooKeeperAddress;
 import io.pnfsd.cluster.text.Plural;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.deploy.console.Console;
@@ -30,7 +30,6 @@ import picocli.CommandLine.Parameters;
         sortSynopsis = false)
 @SuppressWarnings("NullAway.Init") // Picocli sets what is required.
 public final class RecoverCommand implements Callable<Integer> {
-    private static final int ZOOKEEPER_PORT = 2181;
 
     private final Console console;
 
@@ -44,7 +43,11 @@ public final class RecoverCommand implements Callable<Integer> {
             description = "A new or empty directory for the MDS, or SOURCE itself.")
     Path directory;
 
-    @Option(names = "--zookeeper", required = true, paramLabel = "H:P[,H:P...]", description = "The ZooKeeper servers.")
+    @Option(
+            names = "--zookeeper",
+            required = true,
+            paramLabel = ZooKeeperAddress.FORM,
+            description = "The ZooKeeper servers, and the node to keep this cluster under if they serve several.")
     String zooKeeper;
 
     @Option(names = "--secret-file", required = true, paramLabel = "F", description = "The cluster's secret.")
@@ -93,7 +96,7 @@ public final class RecoverCommand implements Callable<Integer> {
         var recovery = new Recovery(
                 source,
                 directory,
-                HostPort.parseList(zooKeeper, ZOOKEEPER_PORT),
+                ZooKeeperAddress.parse(zooKeeper),
                 Secret.read(secretFile),
                 without,
                 Duration.ofSeconds(new Range("--timeout", 1, 86_400).check(timeoutSeconds)),

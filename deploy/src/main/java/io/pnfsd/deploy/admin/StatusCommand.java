@@ -1,12 +1,15 @@
 package io.pnfsd.deploy.admin;
 
+import com.google.common.net.InetAddresses;
 import com.google.common.util.concurrent.Uninterruptibles;
+import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.AdminCalls.ClusterStatus;
 import io.pnfsd.cluster.control.AdminCalls.DataServerStatus;
 import io.pnfsd.cluster.control.AdminCalls.VolumeStatus;
 import io.pnfsd.cluster.control.CacheCalls;
 import io.pnfsd.cluster.control.MonitorCalls;
+import io.pnfsd.cluster.text.Plural;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.cluster.text.Reason;
 import io.pnfsd.cluster.text.Sizes;
@@ -46,6 +49,12 @@ public final class StatusCommand implements Callable<Integer> {
     Integer waitSeconds;
 
     @Option(
+            names = "--healthy",
+            description =
+                    "Fail unless every server is up and caught up, and no file is degraded. --wait waits for that.")
+    boolean healthy;
+
+    @Option(
             names = "--link",
             description = "Print only a one-time link to the status page, with clients and file names shown.")
     boolean link;
@@ -68,7 +77,7 @@ public final class StatusCommand implements Callable<Integer> {
         }
         ClusterStatus status;
         try (Admin admin = cluster.open(console)) {
-            status = waitSeconds == null ? admin.call(AdminCalls.STATUS, true) : awaitWritable(admin, waitSeconds);
+            status = waitSeconds == null && !healthy ? admin.call(AdminCalls.STATUS, true) : awaitReady(admin);
         }
         if (json) {
             console.out().println(Json.of(status));
@@ -80,39 +89,61 @@ public final class StatusCommand implements Callable<Integer> {
 
     /** The key is in the fragment, which a browser keeps to itself. */
     private void printLink() throws IOException {
-        if (json || waitSeconds != null) {
-            throw new IllegalArgumentException("--link goes with neither --json nor --wait; give it alone");
+        if (json || waitSeconds != null || healthy) {
+            throw new IllegalArgumentException("--link goes with none of --json, --wait and --healthy; give it alone");
         }
         try (Admin admin = cluster.open(console)) {
             MonitorCalls.PageLink issued = admin.call(MonitorCalls.PAGE_LINK, true);
+            // A name or an address that the user has reached the MDS by is better than the MDS's own guess.
+            HostPort server = isLoopback(admin.address())
+                    ? Objects.requireNonNullElse(issued.fromElsewhere(), admin.address())
+                    : admin.address();
             console.out()
-                    .println(Admin.statusPage(admin.address()) + "#" + issued.id() + "."
+                    .println(Admin.statusPage(server) + "#" + issued.id() + "."
                             + HexFormat.of().formatHex(issued.key(admin.secret())));
             if (console.terminal()) {
                 console.err()
                         .println("Open it within " + issued.openWithinSeconds() / 60 + " minutes. It then works for "
-                                + issued.lastsSeconds() / 60 + " minutes, in that one tab.");
+                                + issued.lastsSeconds() / 60 + " minutes, in that one tab."
+                                + (isLoopback(server)
+                                        ? " The server has no address but loopback, so other hosts need a tunnel."
+                                        : ""));
             }
         }
     }
 
-    private static ClusterStatus awaitWritable(Admin admin, int seconds) throws IOException {
+    private static boolean isLoopback(HostPort address) {
+        return address.host().equalsIgnoreCase("localhost")
+                || (InetAddresses.isInetAddress(address.host())
+                        && InetAddresses.forString(address.host()).isLoopbackAddress());
+    }
+
+    private ClusterStatus awaitReady(Admin admin) throws IOException {
+        int seconds = Objects.requireNonNullElse(waitSeconds, 0);
         long deadline = System.nanoTime() + TimeUnit.SECONDS.toNanos(seconds);
         while (true) {
             Optional<String> obstacle;
+            long askedNanos = System.nanoTime();
             try {
-                ClusterStatus status = admin.call(AdminCalls.STATUS, true);
-                obstacle = Admin.firstProblem(status);
+                obstacle = healthy
+                        ? Optional.ofNullable(
+                                admin.call(AdminCalls.HEALTH, true).obstacle())
+                        : Optional.empty();
                 if (obstacle.isEmpty()) {
-                    return status;
+                    ClusterStatus status = admin.call(AdminCalls.STATUS, true);
+                    obstacle = Admin.firstProblem(status);
+                    if (obstacle.isEmpty()) {
+                        return status;
+                    }
                 }
             } catch (Admin.NotYet e) {
                 obstacle = Optional.of(Reason.of(e));
             }
             if (System.nanoTime() - deadline >= 0) {
-                throw new IOException("gave up after " + seconds + " s: " + obstacle.get());
+                throw new IOException(
+                        (waitSeconds == null ? "not healthy: " : "gave up after " + seconds + " s: ") + obstacle.get());
             }
-            Uninterruptibles.sleepUninterruptibly(POLL);
+            Uninterruptibles.sleepUninterruptibly(POLL.plusNanos(System.nanoTime() - askedNanos));
         }
     }
 
@@ -187,6 +218,11 @@ public final class StatusCommand implements Callable<Integer> {
                     Sizes.format(server.capacityBytes()),
                     server.directory());
         }
+        for (AdminCalls.ExcludedServer excluded : status.excludedDataServers()) {
+            if (status.dataServers().stream().noneMatch(server -> server.id().equals(excluded.id()))) {
+                servers.row(excluded.name(), "unused", "-", "-", excluded.directory());
+            }
+        }
         servers.print(out);
         out.println();
         Table volumes = new Table().row("VOLUME", "MIRRORS", "LAYOUT", "DEGRADED FILES", "STATE");
@@ -207,13 +243,26 @@ public final class StatusCommand implements Callable<Integer> {
         volumes.print(out);
         out.println();
         status.dataServers().forEach(server -> printAbsence(server, status, out));
+        status.excludedDataServers()
+                .forEach(server -> out.println(
+                        Printable.of("Warning: " + server.name() + " gets no new files, as " + server.reason())));
         printRepair(status, out);
         status.volumes().forEach(volume -> printRestore(volume, out));
         out.println("ZooKeeper is " + (status.zooKeeperConnected() ? "connected" : "not connected")
                 + ". Since it started, the metadata server has forwarded " + Sizes.format(status.proxiedBytes())
                 + " of file data.");
-        if (status.inGrace()) {
-            out.println("New opens and locks wait until the clients from before its restart have reclaimed theirs.");
+        if (status.grace() != null) {
+            printGrace(status.grace(), out);
+        }
+    }
+
+    private static void printGrace(AdminCalls.GraceStatus grace, PrintWriter out) {
+        out.println("New opens and locks wait up to " + grace.secondsLeft() + " s for "
+                + Plural.of(grace.awaited(), "client") + " from before its restart to reclaim"
+                + (grace.clients().isEmpty() ? "." : ":"));
+        grace.clients().forEach(client -> out.println("  " + client.summary()));
+        if (grace.awaited() > grace.clients().size()) {
+            out.println("  and " + (grace.awaited() - grace.clients().size()) + " more");
         }
     }
 }

@@ -2,15 +2,14 @@ package io.pnfsd.deploy.serve;
 
 import io.pnfsd.cluster.address.Advertised;
 import io.pnfsd.cluster.address.BindAddresses;
-import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.identity.Secret;
+import io.pnfsd.cluster.membership.ZooKeeperAddress;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.cluster.text.Sizes;
 import io.pnfsd.deploy.console.Console;
 import io.pnfsd.ds.DataServer;
 import io.pnfsd.ds.files.Capacity;
 import java.io.IOException;
-import java.util.List;
 import java.util.concurrent.Callable;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
@@ -56,7 +55,7 @@ public final class DsCommand implements Callable<Integer> {
     public Integer call() throws IOException {
         nfsd.check(console);
         int port = node.port();
-        List<HostPort> zooKeeper = node.zooKeeper();
+        ZooKeeperAddress zooKeeper = node.zooKeeper();
         long capacityBytes = capacity == null ? Capacity.UNLIMITED : Sizes.parse("--capacity", capacity);
         if (name != null
                 && (name.isBlank()

@@ -10,6 +10,7 @@ import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.AdminCalls.ClusterStatus;
 import io.pnfsd.cluster.identity.Secret;
+import io.pnfsd.cluster.membership.ZooKeeperAddress;
 import io.pnfsd.cluster.membership.ZooKeeperService;
 import io.pnfsd.cluster.node.Lifetime;
 import io.pnfsd.cluster.node.Timing;
@@ -19,6 +20,7 @@ import io.pnfsd.ds.DataServer;
 import io.pnfsd.ds.files.Capacity;
 import io.pnfsd.mds.MetadataServer;
 import io.pnfsd.mds.exports.ExportsSource;
+import io.pnfsd.mds.pool.PoolSource;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.rpc.Workers;
 import java.io.IOException;
@@ -84,8 +86,8 @@ record LocalCluster(
         ZooKeeperService zooKeeper =
                 lifetime.own(ZooKeeperService.start(home.resolve("zookeeper"), BindAddresses.loopback(), 0));
         Foreground.watch(zooKeeper.failure(), lifetime);
-        List<HostPort> ensemble =
-                List.of(new HostPort(InetAddress.getLoopbackAddress().getHostAddress(), zooKeeper.port()));
+        var ensemble = new ZooKeeperAddress(
+                new HostPort(InetAddress.getLoopbackAddress().getHostAddress(), zooKeeper.port()));
 
         List<Part> parts = new ArrayList<>();
         for (int number = 1; number <= dataServers; number++) {
@@ -110,7 +112,7 @@ record LocalCluster(
                 exports,
                 addresses,
                 port,
-                List.of(),
+                PoolSource.EVERY_SERVER,
                 volumes.mirrorLevel,
                 volumes.layout(),
                 volumes.lease(),

@@ -1,11 +1,12 @@
 package io.pnfsd.deploy.serve;
 
 import io.pnfsd.cluster.address.BindAddresses;
-import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.identity.Secret;
+import io.pnfsd.cluster.membership.ZooKeeperAddress;
 import io.pnfsd.cluster.node.Lifetime;
 import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.deploy.console.Console;
+import io.pnfsd.deploy.settings.Settings;
 import io.pnfsd.mds.MetadataServer;
 import io.pnfsd.mds.exports.ExportsSource;
 import io.pnfsd.mds.pool.ListedServer;
@@ -28,6 +29,7 @@ import picocli.CommandLine.Spec;
 @SuppressWarnings("NullAway.Init") // Picocli sets what is required.
 public final class MdsCommand implements Callable<Integer> {
     private final Console console;
+    private final Settings commandLine;
 
     @Mixin
     NodeOptions node = new NodeOptions();
@@ -71,8 +73,9 @@ public final class MdsCommand implements Callable<Integer> {
     @Spec
     CommandSpec command;
 
-    public MdsCommand(Console console) {
+    public MdsCommand(Console console, Settings commandLine) {
         this.console = console;
+        this.commandLine = commandLine;
     }
 
     @Override
@@ -84,8 +87,9 @@ public final class MdsCommand implements Callable<Integer> {
         }
         volumes.check();
         int port = node.port();
-        List<HostPort> zooKeeper = node.zooKeeper();
-        List<ListedServer> listed = setup == null ? List.of() : ListedServer.parseList(setup);
+        ZooKeeperAddress zooKeeper = node.zooKeeper();
+
+        var unused = listed(setup); // A mistake in it is wrong usage, whatever else fails.
         BindAddresses addresses = node.addresses();
         var settings = new MetadataServer.Settings(
                 node.directory,
@@ -94,7 +98,7 @@ public final class MdsCommand implements Callable<Integer> {
                 mountd.applyTo(ExportsSource.read(exportsFile, console.hangup())),
                 addresses,
                 port,
-                listed,
+                () -> commandLine.readAgain("--pool", MdsCommand::listed),
                 volumes.mirrorLevel,
                 volumes.layout(),
                 volumes.lease(),
@@ -109,6 +113,10 @@ public final class MdsCommand implements Callable<Integer> {
             return lifetime;
         });
         return Foreground.run(running, console);
+    }
+
+    private static List<ListedServer> listed(@Nullable String setup) {
+        return setup == null ? List.of() : ListedServer.parseList(setup);
     }
 
     private void tellRpcbind() throws IOException {

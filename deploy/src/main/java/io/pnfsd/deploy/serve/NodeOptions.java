@@ -1,7 +1,7 @@
 package io.pnfsd.deploy.serve;
 
 import io.pnfsd.cluster.address.BindAddresses;
-import io.pnfsd.cluster.address.HostPort;
+import io.pnfsd.cluster.membership.ZooKeeperAddress;
 import io.pnfsd.nfs.wire.Nfs;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -15,7 +15,11 @@ final class NodeOptions {
     @Option(names = "--dir", required = true, paramLabel = "D", description = "Where this server keeps its data.")
     Path directory;
 
-    @Option(names = "--zookeeper", required = true, paramLabel = "H:P[,H:P...]", description = "The ZooKeeper servers.")
+    @Option(
+            names = "--zookeeper",
+            required = true,
+            paramLabel = ZooKeeperAddress.FORM,
+            description = "The ZooKeeper servers, and the node to keep this cluster under if they serve several.")
     String zooKeeper;
 
     @Option(
@@ -42,12 +46,8 @@ final class NodeOptions {
             description = "The NFS port (default 2049). Control calls use the next.")
     int port = Nfs.DEFAULT_PORT;
 
-    List<HostPort> zooKeeper() {
-        try {
-            return HostPort.parseList(zooKeeper, Ports.ZOOKEEPER);
-        } catch (IllegalArgumentException e) {
-            throw new IllegalArgumentException("--zookeeper: " + e.getMessage(), e);
-        }
+    ZooKeeperAddress zooKeeper() {
+        return ZooKeeperAddress.parse(zooKeeper);
     }
 
     int port() {

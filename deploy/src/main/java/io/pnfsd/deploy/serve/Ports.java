@@ -14,7 +14,7 @@ import java.net.ServerSocket;
 
 /** Checks a server's ports before it has touched its directory. */
 final class Ports {
-    static final int ZOOKEEPER = 2181;
+
     static final int MAX = 65535;
 
     /** A node has four ports in a row: NFS, control calls, HTTP, and a DS's NFSv3. */

@@ -1,6 +1,7 @@
 package io.pnfsd.deploy.serve;
 
 import io.pnfsd.cluster.address.BindAddresses;
+import io.pnfsd.cluster.membership.ZooKeeperAddress;
 import io.pnfsd.cluster.membership.ZooKeeperService;
 import io.pnfsd.cluster.node.Lifetime;
 import io.pnfsd.deploy.console.Console;
@@ -33,7 +34,7 @@ public final class ZooKeeperCommand implements Callable<Integer> {
     List<String> hosts = new ArrayList<>();
 
     @Option(names = "--port", paramLabel = "P", description = "The port (default 2181).")
-    int port = Ports.ZOOKEEPER;
+    int port = ZooKeeperAddress.DEFAULT_PORT;
 
     public ZooKeeperCommand(Console console) {
         this.console = console;

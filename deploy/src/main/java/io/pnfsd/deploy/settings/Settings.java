@@ -1,8 +1,11 @@
 package io.pnfsd.deploy.settings;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.common.base.Ascii;
 import io.pnfsd.deploy.settings.SettingsFile.Line;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -11,10 +14,12 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.Function;
 import java.util.function.Supplier;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Model.OptionSpec;
@@ -22,17 +27,28 @@ import picocli.CommandLine.ParseResult;
 
 /** A server's {@code --settings}: the lines of a file stand for the options that the command line leaves out. */
 public final class Settings {
+    /** For a command that is only described or tried, and not run. */
+    public static final Settings NONE =
+            new Settings(new String[0], () -> new CommandLine(CommandSpec.create()), SettingsFile.NONE);
+
     private static final String OPTION = "--settings";
     private static final Set<String> YES = Set.of("yes", "true", "on", "1");
     private static final Set<String> NO = Set.of("no", "false", "off", "0");
 
+    private final String[] given;
+    private final Supplier<CommandLine> parsers;
     private final List<String> arguments;
     private final SettingsFile file;
 
     /** The lines that count. */
     private final Map<Line, OptionSpec> used = new LinkedHashMap<>();
 
-    private Settings(String[] given, SettingsFile file) {
+    /** A pipe can be read only once. */
+    private boolean canChange;
+
+    private Settings(String[] given, Supplier<CommandLine> parsers, SettingsFile file) {
+        this.given = given.clone();
+        this.parsers = parsers;
         this.arguments = new ArrayList<>(List.of(given));
         this.file = file;
     }
@@ -52,7 +68,7 @@ public final class Settings {
      * @param parsers each gives a new parser for the arguments
      */
     public static Settings of(String[] given, Supplier<CommandLine> parsers) throws IOException {
-        var none = new Settings(given, new SettingsFile(Path.of(""), List.of()));
+        var none = new Settings(given, parsers, SettingsFile.NONE);
         if (Arrays.stream(given).noneMatch(word -> word.startsWith(OPTION))) {
             return none;
         }
@@ -67,7 +83,8 @@ public final class Settings {
         if (typed == null || path == null) {
             return none;
         }
-        var settings = new Settings(given, SettingsFile.read(path));
+        var settings = new Settings(given, parsers, SettingsFile.read(path));
+        settings.canChange = Files.isRegularFile(path);
         settings.add(typed);
         return settings;
     }
@@ -110,6 +127,23 @@ public final class Settings {
         }
         boolean isPath = List.of(option.auxiliaryTypes()).contains(Path.class);
         return List.of(option.longestName() + "=" + (isPath ? file.pathIn(line) : line.value()));
+    }
+
+    /**
+     * What a server's option would be if it started now. Throws {@code IllegalArgumentException}, with the file and the
+     * line, if it could not start.
+     *
+     * @param meaning takes null if the option is not set
+     */
+    public <T> T readAgain(String option, Function<@Nullable String, T> meaning) throws IOException {
+        Settings now = canChange ? of(given, parsers) : this;
+        try {
+            ParseResult parsed =
+                    requireNonNull(parsers.get().parseArgs(now.arguments()).subcommand());
+            return meaning.apply(parsed.matchedOptionValue(option, null));
+        } catch (CommandLine.ParameterException | IllegalArgumentException e) {
+            throw new IllegalArgumentException(now.locate(String.valueOf(e.getMessage())), e);
+        }
     }
 
     /** The command line, with the file's options. */

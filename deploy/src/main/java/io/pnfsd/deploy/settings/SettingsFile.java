@@ -15,6 +15,8 @@ public record SettingsFile(Path path, List<Line> lines) {
     /** {@code option} is in lower case, with no dashes in front. */
     public record Line(int number, String option, String value) {}
 
+    static final SettingsFile NONE = new SettingsFile(Path.of(""), List.of());
+
     private static final int MAX_BYTES = 256 << 10;
 
     /** With what a web page or a word processor leaves in pasted text. */

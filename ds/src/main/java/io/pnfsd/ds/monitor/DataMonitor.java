@@ -88,7 +88,9 @@ public final class DataMonitor implements Monitored {
     public Optional<String> obstacle() {
         return System.nanoTime() - heardNanos < SILENCE.toNanos()
                 ? Optional.empty()
-                : Optional.of("waiting for a heartbeat from the metadata server");
+                : Optional.ofNullable(registration)
+                        .flatMap(DataServerRegistration::exclusion)
+                        .or(() -> Optional.of("waiting for a heartbeat from the metadata server"));
     }
 
     @Override

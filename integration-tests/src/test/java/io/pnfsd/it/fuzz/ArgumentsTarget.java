@@ -5,6 +5,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.google.common.base.Throwables;
 import io.pnfsd.cluster.address.HostPort;
+import io.pnfsd.cluster.membership.ZooKeeperAddress;
 import io.pnfsd.cluster.text.Sizes;
 import io.pnfsd.deploy.client.NfsUrl;
 import io.pnfsd.mds.pool.ListedServer;
@@ -32,7 +33,8 @@ final class ArgumentsTarget implements Target {
                                 Kind.SERVER_LIST,
                                 "ds.example:2059:/srv/./a/../b#/data, [2001:db8::1%eth0]:/ds,192.0.2.1:/d\u00e9#/a/b/"),
                 "long", seed(Kind.SERVER_LIST, "a.".repeat(125) + "b:/" + "c".repeat(255) + "#" + "/d".repeat(200)),
-                "addresses", seed(Kind.ADDRESSES, "zk.example:2181,[::ffff:192.0.2.1]:1,2001:db8::2,192.0.2.1"),
+                "addresses",
+                        seed(Kind.ADDRESSES, "zk.example:2181,[::ffff:192.0.2.1]:1,2001:db8::2,192.0.2.1/clusters/one"),
                 "nrv", seed(Kind.NRV_URL, "nrv://a.example:2050,[2001:db8::1%eth0]/home/%C3%A9%40@daily.0/"),
                 "nfs", seed(Kind.NFS_URL, "nfs://[2001:db8::1]:2049/data/a b"),
                 "size", seed(Kind.SIZE, "1.5 GiB"));
@@ -87,7 +89,7 @@ final class ArgumentsTarget implements Target {
                 ListedServer.parseList(text).stream()
                         .allMatch(server -> readsBack(server.address())
                                 && server.directory().startsWith("/"));
-            case ADDRESSES -> HostPort.parseList(text, 1).stream().allMatch(ArgumentsTarget::readsBack);
+            case ADDRESSES -> readsBack(ZooKeeperAddress.parse(text), ZooKeeperAddress::parse);
             case NRV_URL -> readsBack(NrvUrl.parse(text), NrvUrl::parse);
             case NFS_URL -> readsBack(NfsUrl.parse(text).server());
             case SIZE -> Sizes.parse("--size", text) > 0;

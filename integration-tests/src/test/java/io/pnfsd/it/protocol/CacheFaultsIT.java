@@ -341,7 +341,7 @@ class CacheFaultsIT extends ProtocolFixture {
                         .formatted(
                                 home.resolve("saved"),
                                 home.resolve("mds"),
-                                cluster.zooKeeperAddress().get(0),
+                                cluster.zooKeeperAddress(),
                                 home.resolve("secret"))))
                 .contains("0 changed, 0 lost");
         cluster.startMds();

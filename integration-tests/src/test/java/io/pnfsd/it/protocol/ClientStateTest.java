@@ -69,6 +69,10 @@ class ClientStateTest extends ProtocolFixture {
         Peer.OpenFile reclaimed = back.reclaim(file.handle);
         reclaimed.lock(0, 1, true);
         assertThat(cluster.status().inGrace()).isTrue();
+        assertThat(cluster.succeeds("status"))
+                .contains("for 1 client from before", "  'first' at 127.")
+                .doesNotContain("'other'");
+        assertThat(cluster.refuses("status --healthy")).contains("grace period");
         back.mds.completeReclaim();
         other.open("new", Share.BOTH).close();
         assertThat(reclaimed.throughMds().read(0, 9)).isEqualTo("abc|");

@@ -10,6 +10,7 @@ import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.ControlCall;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.identity.Secret;
+import io.pnfsd.cluster.membership.ZooKeeperAddress;
 import io.pnfsd.cluster.membership.ZooKeeperService;
 import io.pnfsd.cluster.node.Lifetime;
 import io.pnfsd.cluster.node.Timing;
@@ -20,6 +21,7 @@ import io.pnfsd.ds.files.Capacity;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.mds.MetadataServer;
 import io.pnfsd.mds.exports.ExportsSource;
+import io.pnfsd.mds.pool.PoolSource;
 import io.pnfsd.mds.repair.Pace;
 import io.pnfsd.mds.scrub.Scrubber;
 import io.pnfsd.nfs.rpc.Blocking;
@@ -164,7 +166,7 @@ final class LocalCluster implements AutoCloseable {
                 ExportsSource.read(Files.writeString(home.resolve("exports"), exports), new AtomicBoolean()),
                 BindAddresses.of(List.of(address)),
                 PORT,
-                List.of(),
+                PoolSource.EVERY_SERVER,
                 mirrors,
                 LayoutType.FILES,
                 LEASE,
@@ -334,8 +336,8 @@ final class LocalCluster implements AutoCloseable {
                         == running.size() - 1);
     }
 
-    List<HostPort> zooKeeperAddress() {
-        return List.of(new HostPort(host, ZOOKEEPER_PORT));
+    ZooKeeperAddress zooKeeperAddress() {
+        return new ZooKeeperAddress(new HostPort(host, ZOOKEEPER_PORT));
     }
 
     @Override

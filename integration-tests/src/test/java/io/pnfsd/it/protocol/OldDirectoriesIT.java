@@ -200,7 +200,7 @@ class OldDirectoriesIT extends ProtocolFixture {
                 .formatted(
                         home.resolve("saved"),
                         home.resolve("recovered"),
-                        cluster.zooKeeperAddress().get(0),
+                        cluster.zooKeeperAddress(),
                         home.resolve("secret")));
         replace("mds", "recovered");
         restartMds();
@@ -278,7 +278,7 @@ class OldDirectoriesIT extends ProtocolFixture {
                     .hasMessageContainingAll("rolled back", "pnfsd recover " + home.resolve("mds"));
         }
         cluster.succeeds("recover %1$s --dir %1$s --zookeeper %2$s --secret-file %3$s"
-                .formatted(home.resolve("mds"), cluster.zooKeeperAddress().get(0), home.resolve("secret")));
+                .formatted(home.resolve("mds"), cluster.zooKeeperAddress(), home.resolve("secret")));
 
         assertThat(refusalOfMds("mds-newer"))
                 .as("the one that the recovery has replaced")

@@ -33,10 +33,7 @@ class RecoveryIT extends ProtocolFixture {
     private String recover(String backup) {
         return "recover %s --dir %s --zookeeper %s --secret-file %s"
                 .formatted(
-                        home.resolve(backup),
-                        home.resolve("mds"),
-                        cluster.zooKeeperAddress().get(0),
-                        home.resolve("secret"));
+                        home.resolve(backup), home.resolve("mds"), cluster.zooKeeperAddress(), home.resolve("secret"));
     }
 
     /** Returns the lines about files. */

@@ -34,15 +34,25 @@ public record Administration(VolumeAdministration volumes, Namespace namespace, 
         volumes.measureIfSparse();
         StateTable states = data.layouts().table();
         Pool pool = data.pool();
+        Optional<AdminCalls.GraceStatus> grace = states.grace().status();
         return new AdminCalls.ClusterStatus(
                 NodeAdministration.statuses(pool),
                 volumes.volumes().all().stream().map(volumes::status).toList(),
                 volumes.registry().connected(),
-                states.grace().isActive(),
+                grace.isPresent(),
                 data.proxy().forwardedBytes(),
                 states.callbacks().counts(),
                 volumes.repairStatus(),
-                (int) pool.all().stream().filter(Link::isForgotten).count());
+                (int) pool.all().stream().filter(Link::isForgotten).count(),
+                pool.exclusions().stream()
+                        .limit(AdminCalls.MAX_NAMED)
+                        .map(exclusion -> new AdminCalls.ExcludedServer(
+                                exclusion.server().name(),
+                                exclusion.server().id().toString(),
+                                exclusion.server().directory(),
+                                exclusion.reason()))
+                        .toList(),
+                grace.orElse(null));
     }
 
     private AdminCalls.FileLocation where(String path) throws IOException {

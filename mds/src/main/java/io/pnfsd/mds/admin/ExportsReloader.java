@@ -7,15 +7,21 @@ import io.pnfsd.mds.clients.Passes;
 import io.pnfsd.mds.exports.Exports;
 import io.pnfsd.mds.exports.ExportsSource;
 import io.pnfsd.mds.names.ClientNames;
+import io.pnfsd.mds.pool.PoolReloader;
+import io.pnfsd.mds.pool.Roster;
 import io.pnfsd.mds.volume.Volumes;
+import io.pnfsd.nfs.list.Few;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.List;
-import java.util.function.Consumer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Puts new exports in force: on SIGHUP, on {@code exports reload}, and when a host or a netgroup has changed. */
+/**
+ * Puts new exports in force: on SIGHUP, on {@code exports reload}, and when a host or a netgroup has changed.
+ * A reload takes {@code -p} along, as each must suit the other.
+ */
 public final class ExportsReloader {
     /** Between calls of {@link #followNames}. */
     public static final Duration NAMES_PAUSE = Duration.ofMinutes(2);
@@ -25,21 +31,15 @@ public final class ExportsReloader {
     private final Volumes volumes;
     private final ClientNames names;
     private final Passes passes;
-    private final Consumer<List<String>> checkPaths;
+    private final PoolReloader pool;
     private volatile ExportsSource source;
 
-    /** {@code checkPaths} throws {@code IllegalArgumentException} if the MDS could not start with these volumes. */
-    public ExportsReloader(
-            ExportsSource source,
-            Volumes volumes,
-            ClientNames names,
-            Passes passes,
-            Consumer<List<String>> checkPaths) {
+    public ExportsReloader(ExportsSource source, Volumes volumes, ClientNames names, Passes passes, PoolReloader pool) {
         this.source = source;
         this.volumes = volumes;
         this.names = names;
         this.passes = passes;
-        this.checkPaths = checkPaths;
+        this.pool = pool;
         source.table().warnings().forEach(LOG::warn);
     }
 
@@ -58,7 +58,7 @@ public final class ExportsReloader {
             ExportsSource next = source.lookUpAgain();
             if (changed(source.table(), next.table()) > 0
                     || !next.table().warnings().equals(source.table().warnings())) {
-                ExportCalls.Reload done = install(next);
+                ExportCalls.Reload done = install(next, pool.pool().roster());
                 LOG.info("names in the exports have changed their meaning: {}", done.summary());
             }
         } catch (IOException | IllegalArgumentException e) {
@@ -70,8 +70,9 @@ public final class ExportsReloader {
     synchronized ExportCalls.Reload reload() throws IOException {
         try {
             ExportsSource next = source.readAgain();
+            Roster roster = pool.readAgain();
             names.doubtAll();
-            ExportCalls.Reload done = install(next);
+            ExportCalls.Reload done = install(next, roster);
             LOG.info("reloaded the exports: {}", done.summary());
             return done;
         } catch (IOException | IllegalArgumentException e) {
@@ -82,19 +83,19 @@ public final class ExportsReloader {
     }
 
     /** Every change of the table passes here. */
-    private ExportCalls.Reload install(ExportsSource nextSource) throws IOException {
+    private ExportCalls.Reload install(ExportsSource nextSource, Roster roster) throws IOException {
         Exports old = source.table();
         Exports next = nextSource.table();
-        checkPaths.accept(next.paths());
+        pool.check(roster, next.paths());
         volumes.export(next);
         source = nextSource;
+        // First, as a DS that the new list adds cannot be reached yet, and has no handles to refuse.
+        List<String> untold = Few.map(passes.enforce(), link -> link.info().name());
+        List<String> warnings = new ArrayList<>(next.warnings());
+        warnings.addAll(pool.install(roster));
         int kept = (int) next.paths().stream().filter(old.paths()::contains).count();
         var done = new ExportCalls.Reload(
-                next.paths().size() - kept,
-                changed(old, next),
-                old.paths().size() - kept,
-                next.warnings(),
-                passes.enforce().stream().map(link -> link.info().name()).toList());
+                next.paths().size() - kept, changed(old, next), old.paths().size() - kept, warnings, untold);
         done.allWarnings().forEach(warning -> LOG.warn("{}", Printable.of(warning)));
         return done;
     }

@@ -9,6 +9,7 @@ import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.membership.AdminState;
 import io.pnfsd.cluster.membership.ClusterRegistry;
+import io.pnfsd.cluster.membership.DataServerInfo;
 import io.pnfsd.cluster.membership.ServerState;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.mds.data.Filler;
@@ -26,8 +27,11 @@ import java.io.IOException;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
+import java.util.UUID;
 import java.util.function.Predicate;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 
 /**
  * Answers the commands {@code node} and {@code rebalance}. It only sets states: the repairs do the moving.
@@ -97,18 +101,37 @@ public record NodeAdministration(
     }
 
     /** A wiped DS comes back under its old name, so a name can mean several. */
-    private Link find(String name, Predicate<Link> likelier) throws IOException {
+    private Link find(String typed, Predicate<Link> likelier) throws IOException {
+        List<Pool.Exclusion> exclusions = pool.exclusions();
+
+        List<DataServerInfo> meant = ServerNames.meantBy(
+                typed,
+                Stream.concat(
+                                pool.all().stream()
+                                        .filter(link -> !link.isForgotten())
+                                        .map(Link::info),
+                                exclusions.stream()
+                                        .map(Pool.Exclusion::server)
+                                        .filter(info -> pool.all().stream()
+                                                .noneMatch(
+                                                        link -> link.info().id().equals(info.id()))))
+                        .toList(),
+                pool.all().stream().filter(Link::isForgotten).map(Link::info).toList());
+        Set<UUID> ids = meant.stream().map(DataServerInfo::id).collect(Collectors.toSet());
         List<Link> found = pool.all().stream()
-                .filter(link -> link.info().name().equals(name)
-                        || link.info().id().toString().equals(name))
+                .filter(link -> ids.contains(link.info().id()))
                 .toList();
         if (found.isEmpty()) {
-            throw new IOException("there is no data server '" + Printable.of(name) + "'; 'pnfsd status' lists them");
+            throw new IOException(exclusions.stream()
+                    .filter(exclusion -> ids.contains(exclusion.server().id()))
+                    .map(Pool.Exclusion::warning)
+                    .findFirst()
+                    .orElse("there is no data server '" + Printable.of(typed) + "'; 'pnfsd status' lists them"));
         }
         found = prefer(prefer(found, link -> !link.isForgotten()), likelier);
         if (found.size() > 1 && !found.get(0).isForgotten()) {
             throw new IOException(
-                    found.size() + " data servers are named " + Printable.of(name) + "; give the id of one: "
+                    found.size() + " data servers are named " + found.get(0).name() + "; give the id of one: "
                             + found.stream()
                                     .map(link -> link.info().id() + " (" + stateOf(link) + ")")
                                     .collect(Collectors.joining(", ")));

@@ -91,7 +91,7 @@ record NodeGuards(Volumes volumes, Pool pool, Survey survey) {
         }
     }
 
-    private boolean isEmpty(Link link) {
+    boolean isEmpty(Link link) {
         return volumes.all().stream().noneMatch(volume -> hasFiles(link, volume));
     }
 

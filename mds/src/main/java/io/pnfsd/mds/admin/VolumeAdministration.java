@@ -119,6 +119,14 @@ public record VolumeAdministration(
         return store.isFull() ? Optional.of("the metadata server's disk is full") : pool.problem(volume);
     }
 
+    /** Why some exported volume cannot be written, if one cannot. */
+    public Optional<String> firstProblem() {
+        return volumes.all().stream()
+                .filter(volume -> volumes.exported(volume.number()) != null)
+                .flatMap(volume -> problem(volume).map(why -> volume.path() + " cannot be written: " + why).stream())
+                .findFirst();
+    }
+
     /** It reads the index entry of each degraded file. */
     public AdminCalls.VolumeStatus status(Volume volume) {
         Restores.Progress progress = restores.progress(volume);

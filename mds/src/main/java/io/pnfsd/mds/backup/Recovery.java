@@ -1,9 +1,9 @@
 package io.pnfsd.mds.backup;
 
-import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.identity.NodeDirectory;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.AdminState;
+import io.pnfsd.cluster.membership.ZooKeeperAddress;
 import io.pnfsd.cluster.store.Store;
 import io.pnfsd.mds.pool.StoredServer;
 import java.io.IOException;
@@ -27,7 +27,7 @@ import java.util.UUID;
 public record Recovery(
         Path source,
         Path directory,
-        List<HostPort> zooKeeper,
+        ZooKeeperAddress zooKeeper,
         Secret secret,
         List<String> without,
         Duration patience,

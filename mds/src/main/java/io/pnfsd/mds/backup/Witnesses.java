@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import com.google.common.net.InetAddresses;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
-import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.control.ControlCall;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.control.DataCalls;
@@ -17,6 +16,7 @@ import io.pnfsd.cluster.membership.ClusterRegistry;
 import io.pnfsd.cluster.membership.DataServerInfo;
 import io.pnfsd.cluster.membership.MirrorLevel;
 import io.pnfsd.cluster.membership.ServerState;
+import io.pnfsd.cluster.membership.ZooKeeperAddress;
 import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.cluster.store.Position;
 import io.pnfsd.cluster.store.Store;
@@ -66,7 +66,7 @@ final class Witnesses implements ClusterRegistry.Listener, AutoCloseable {
     }
 
     /** Waits until each DS that is not forgotten answers, and is used by nobody else. */
-    void gather(List<HostPort> zooKeeper, UUID cluster, Duration patience, Consumer<String> notices)
+    void gather(ZooKeeperAddress zooKeeper, UUID cluster, Duration patience, Consumer<String> notices)
             throws IOException {
         long start = Timing.SYSTEM.nanos();
         String told = "";

@@ -98,7 +98,7 @@ public final class Caches implements AutoCloseable {
         var source = new Source(0, url, Snapshot.LIVE, from.sealedKey(), Duration.ofSeconds(from.timeoutSeconds()));
         Opened opened;
         try {
-            opened = open(new CachePlans.Plan(source, sizeBytes, true));
+            opened = Connections.onceListening(() -> open(new CachePlans.Plan(source, sizeBytes, true)));
         } catch (NrvException e) {
             if (e.error() != StoreError.DENIED && e.error() != StoreError.READ_ONLY) {
                 throw e;

@@ -90,6 +90,7 @@ public final class Intents {
     private final AtomicLong reconnections = new AtomicLong();
     private final AtomicLong troubles = new AtomicLong();
     private final Set<FileId> abandoned = ConcurrentHashMap.newKeySet();
+    private final AtomicLong reconnectedAt = new AtomicLong();
 
     /** The intents from before a restart are kept for one lease, as their clients go on writing until they notice. */
     public Intents(Store store, Inodes inodes, LongSupplier nanoTime, Duration lease) {
@@ -119,6 +120,20 @@ public final class Intents {
     /** A DS that restarted may have kept a write and lost all trace of it, so every open intent counts as written. */
     public void dataServerReconnected() {
         reconnections.incrementAndGet();
+        reconnectedAt.accumulateAndGet(inodes.peekTick(), Math::max);
+    }
+
+    /** A DS may have missed writes of the epochs below this. */
+    public long reconnectedAt() {
+        return reconnectedAt.get();
+    }
+
+    /** The files whose intents began below this epoch. */
+    public List<FileId> begunBefore(long epoch) {
+        return live.entrySet().stream()
+                .filter(entry -> entry.getValue().since < epoch)
+                .map(Map.Entry::getKey)
+                .toList();
     }
 
     /** Whether a write may have gone unreported since this was last asked. */
@@ -253,6 +268,10 @@ public final class Intents {
     @Nullable
     Intent of(FileId file) {
         return live.get(file);
+    }
+
+    public boolean isLive(FileId file) {
+        return live.containsKey(file);
     }
 
     /** Whether an NFS client may be writing the file. It stays true until its writers have been fenced. */

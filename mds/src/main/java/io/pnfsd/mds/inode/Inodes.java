@@ -199,6 +199,11 @@ public final class Inodes {
         return ticks.next();
     }
 
+    /** Every {@link #tick} so far is below this, and no later one is. */
+    public long peekTick() {
+        return ticks.peek();
+    }
+
     public Moment now() {
         return new Moment(clock.instant(), tick());
     }

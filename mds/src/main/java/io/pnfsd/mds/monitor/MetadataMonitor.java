@@ -2,6 +2,7 @@ package io.pnfsd.mds.monitor;
 
 import static java.util.stream.Collectors.toMap;
 
+import io.pnfsd.cluster.address.BindAddresses;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.control.MonitorCalls;
 import io.pnfsd.cluster.http.Page;
@@ -53,9 +54,12 @@ public final class MetadataMonitor implements Monitored {
         links = new PageLinks(secret, System::nanoTime);
     }
 
-    public void addTo(ControlService commands) {
+    public void addTo(ControlService commands, BindAddresses addresses, int port) {
         commands.on(MonitorCalls.VERBOSE, (up, caller) -> verbosity.change(up))
-                .on(MonitorCalls.PAGE_LINK, (unused, caller) -> links.issue());
+                .on(
+                        MonitorCalls.PAGE_LINK,
+                        (unused, caller) ->
+                                links.issue(addresses.fromElsewhere(port).orElse(null)));
     }
 
     public void startChores(Lifetime lifetime, Lull lull) {
@@ -98,12 +102,7 @@ public final class MetadataMonitor implements Monitored {
     /** As for {@code status --wait}. The grace period is none: that is when clients most need to reach the MDS. */
     @Override
     public Optional<String> obstacle() {
-        VolumeAdministration all = parts.volumes();
-        return all.volumes().all().stream()
-                .filter(volume -> all.volumes().exported(volume.number()) != null)
-                .flatMap(
-                        volume -> all.problem(volume).map(why -> volume.path() + " cannot be written: " + why).stream())
-                .findFirst();
+        return parts.volumes().firstProblem();
     }
 
     @Override

@@ -3,6 +3,7 @@ package io.pnfsd.mds.monitor;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
 import com.google.common.hash.Hashing;
+import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.control.MonitorCalls.PageLink;
 import io.pnfsd.cluster.identity.Secret;
 import java.security.MessageDigest;
@@ -53,13 +54,16 @@ final class PageLinks {
         this.nanoTime = nanoTime;
     }
 
-    synchronized PageLink issue() {
+    synchronized PageLink issue(@Nullable HostPort fromElsewhere) {
         dropEnded();
         if (links.size() >= MAX_LINKS) {
             links.remove(links.keySet().iterator().next());
         }
-        var link =
-                new PageLink(HexFormat.of().toHexDigits(random.nextLong()), OPEN_WITHIN.toSeconds(), LASTS.toSeconds());
+        var link = new PageLink(
+                HexFormat.of().toHexDigits(random.nextLong()),
+                OPEN_WITHIN.toSeconds(),
+                LASTS.toSeconds(),
+                fromElsewhere);
         links.put(link.id(), new Issued(link.key(secret), nanoTime.getAsLong() + OPEN_WITHIN.toNanos()));
         return link;
     }

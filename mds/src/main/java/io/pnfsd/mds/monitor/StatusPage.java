@@ -7,17 +7,20 @@ import com.google.common.io.Resources;
 import com.google.gson.Gson;
 import io.netty.handler.codec.http.HttpResponseStatus;
 import io.pnfsd.cluster.address.BindAddresses;
+import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.AdminCalls.ClientStatus;
 import io.pnfsd.cluster.http.Page;
 import io.pnfsd.cluster.http.Response;
 import io.pnfsd.cluster.monitor.MonitorPort;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.mds.admin.NodeAdministration;
+import io.pnfsd.mds.pool.Pool;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.util.List;
 import java.util.Map;
 import java.util.function.Supplier;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** The status page's files, and the two documents that it polls. */
@@ -75,9 +78,13 @@ record StatusPage(
                         .toList(),
                 files.ask(),
                 TroubledFiles.MAX_FILES,
-                census.latest().volumes().stream()
-                        .flatMap(volume ->
-                                volume.warnings().stream().map(warning -> Printable.of(volume.path() + ": " + warning)))
+                Stream.concat(
+                                parts.volumes().pool().exclusions().stream()
+                                        .limit(AdminCalls.MAX_NAMED)
+                                        .map(Pool.Exclusion::warning),
+                                census.latest().volumes().stream()
+                                        .flatMap(volume -> volume.warnings().stream()
+                                                .map(warning -> Printable.of(volume.path() + ": " + warning))))
                         .toList());
     }
 

@@ -310,6 +310,11 @@ public final class Link implements AutoCloseable {
         nextAttemptNanos = time.nanos();
     }
 
+    /** {@code -p} now names another of its addresses. */
+    void reorder(List<InetSocketAddress> sameAddresses) {
+        addresses = sameAddresses;
+    }
+
     void setState(AdminState newState) {
         state = newState;
     }

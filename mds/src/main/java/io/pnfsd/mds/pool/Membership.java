@@ -26,6 +26,7 @@ public record Membership(Pool pool, Volumes volumes, Lifetime lifetime) implemen
 
     @Override
     public void unregistered(UUID id) {
+        pool.unregister(id);
         pool.all().stream().filter(link -> link.info().id().equals(id)).forEach(link -> {
             LoggerFactory.getLogger(Membership.class).info("data server {} has left ZooKeeper", link.name());
             link.beatSoon();
@@ -53,6 +54,12 @@ public record Membership(Pool pool, Volumes volumes, Lifetime lifetime) implemen
         pool.all().stream()
                 .filter(link -> link.info().id().toString().equals(id))
                 .forEach(link -> pool.adopt(link, state));
+    }
+
+    @Override
+    public Map<UUID, String> exclusions() {
+        return pool.exclusions().stream()
+                .collect(Collectors.toMap(exclusion -> exclusion.server().id(), Pool.Exclusion::reason));
     }
 
     @Override

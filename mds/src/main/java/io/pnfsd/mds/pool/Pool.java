@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import com.google.common.base.Ascii;
 import com.google.common.collect.ImmutableMap;
 import com.google.common.primitives.Ints;
+import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.Briefing;
 import io.pnfsd.cluster.membership.AdminState;
 import io.pnfsd.cluster.membership.DataServerInfo;
@@ -12,6 +13,7 @@ import io.pnfsd.cluster.membership.ServerState;
 import io.pnfsd.cluster.node.Timing;
 import io.pnfsd.cluster.source.Source;
 import io.pnfsd.cluster.store.Store;
+import io.pnfsd.cluster.text.Plural;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.layout.Placement;
 import io.pnfsd.layout.Placer;
@@ -25,11 +27,14 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Collections;
+import java.util.Comparator;
 import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentSkipListMap;
 import java.util.concurrent.CopyOnWriteArrayList;
@@ -38,6 +43,7 @@ import java.util.function.LongSupplier;
 import java.util.function.Supplier;
 import java.util.random.RandomGenerator;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -54,6 +60,13 @@ public final class Pool implements AutoCloseable {
             Supplier<List<Source>> sources,
             BiFunction<String, Runnable, Runnable> repeat,
             RandomGenerator random) {}
+
+    /** A DS that gets no new files, because {@code -p} does not list it or it runs though it has been forgotten. */
+    public record Exclusion(DataServerInfo server, String reason) {
+        public String warning() {
+            return "data server " + Printable.of(server.name()) + " gets no new files, as " + reason;
+        }
+    }
 
     /** What {@code df} shows. */
     public record Room(long freeBytes, long capacityBytes) {
@@ -77,13 +90,19 @@ public final class Pool implements AutoCloseable {
     private static final Duration BOOTING = Duration.ofSeconds(30);
 
     private final Store store;
-    private final Roster roster;
+
     private final Context context;
     private final Reservations reservations = new Reservations();
     private final List<Runnable> stoppers = new CopyOnWriteArrayList<>();
     private final long startNanos;
     private final Map<Integer, Link> links = new ConcurrentSkipListMap<>();
     private final Map<Integer, Long> revisions = new HashMap<>();
+
+    /** The DSs that are in ZooKeeper now, used or not. */
+    private final Map<UUID, DataServerInfo> registered = new LinkedHashMap<>();
+
+    private volatile Roster roster;
+    private boolean rosterHasChanged;
     private volatile int verbosity;
 
     /** The links that take new files, with the {@code -p} entry of each if there is a list. */
@@ -105,32 +124,112 @@ public final class Pool implements AutoCloseable {
     /**
      * Takes note of a DS's registration.
      *
-     * @throws IOException if {@code -p} is wrong about a DS that has not been used yet
+     * @throws IOException if the {@code -p} that the MDS started with is wrong about a DS that has not been used yet
      */
     public synchronized void register(DataServerInfo info) throws IOException {
-        Optional<ListedServer> contradicted = roster.contradicting(info);
-        if (contradicted.isPresent()) {
-            String problem = "-p gives " + contradicted.get().address() + " the directory "
-                    + Printable.of(contradicted.get().directory()) + ", but that data server runs with --dir "
-                    + Printable.of(info.directory()) + "; correct one of them";
-            if (neverSeen().contains(contradicted.get())) {
-                throw new IOException(problem);
+        if (!rosterHasChanged
+                && roster.contradicting(info).filter(neverSeen()::contains).isPresent()) {
+            throw new IOException(roster.contradiction(info).orElseThrow());
+        }
+        registered.put(info.id(), info);
+        objection(info).ifPresent(why -> LOG.warn("{}", new Exclusion(info, why).warning()));
+        if (linkOf(info).map(link -> !link.isForgotten()).orElseGet(() -> roster.admits(info))) {
+            use(info);
+        }
+    }
+
+    /** The DS has left ZooKeeper. */
+    synchronized void unregister(UUID id) {
+        registered.remove(id);
+    }
+
+    private Optional<Link> linkOf(DataServerInfo info) {
+        return all().stream().filter(link -> link.info().id().equals(info.id())).findFirst();
+    }
+
+    private Optional<String> objection(DataServerInfo info) {
+        return linkOf(info).filter(Link::isForgotten).isPresent()
+                ? Optional.of("it has been forgotten; stop it, or empty its directory to add it as a new one")
+                : roster.objection(info);
+    }
+
+    /** The DSs that have not been forgotten, and all others that are in ZooKeeper now. */
+    private Collection<DataServerInfo> known() {
+        Map<UUID, DataServerInfo> known = new HashMap<>(registered);
+        all().stream()
+                .filter(link -> !link.isForgotten())
+                .forEach(link -> known.put(link.info().id(), link.info()));
+        return known.values();
+    }
+
+    /** By name. */
+    public synchronized List<Exclusion> exclusions() {
+        return known().stream()
+                .flatMap(info -> objection(info).map(why -> new Exclusion(info, why)).stream())
+                .sorted(Comparator.comparing(exclusion -> exclusion.server().name()))
+                .toList();
+    }
+
+    public Roster roster() {
+        return roster;
+    }
+
+    /** Throws {@code IllegalArgumentException} if a change to this list looks like a mistake, or would stall a volume. */
+    public synchronized void check(Roster next, List<Volume> volumes) {
+        if (next.equals(roster)) {
+            return;
+        }
+        List<DataServerInfo> usable = known().stream()
+                .filter(info -> linkOf(info).filter(Link::isForgotten).isEmpty())
+                .toList();
+        for (DataServerInfo info : usable) {
+            // An entry may name the successor of a DS, at its address and in another directory.
+            if (next.contradicting(info)
+                            .filter(entry -> usable.stream()
+                                    .noneMatch(other -> next.entryOf(other).equals(Optional.of(entry))))
+                            .isPresent()
+                    && registered.containsKey(info.id())) {
+                throw new IllegalArgumentException(next.contradiction(info).orElseThrow());
             }
-            LOG.error("{}", problem);
         }
-        Optional<Link> known = all().stream()
-                .filter(link -> link.info().id().equals(info.id()))
-                .findFirst();
-        if (known.filter(Link::isForgotten).isPresent()) {
-            LOG.error(
-                    "data server {} has been forgotten, and is not used; empty its directory to add it as a new one",
-                    Printable.of(info.name()));
-            return;
+        for (Volume volume : volumes) {
+            long left = usable.stream()
+                    .filter(info -> next.admits(info, volume.path()))
+                    .count();
+            int level = volume.mirrorLevel().level();
+            if (left < Math.min(level, of(volume).size())) {
+                throw new IllegalArgumentException("-p would leave " + Printable.of(volume.path()) + " with "
+                        + Plural.of(left, "data server") + ", and mirror level " + level + " needs " + level
+                        + "; start the new ones first, or list more");
+            }
         }
-        if (known.isEmpty() && !roster.admitsAll() && roster.entryOf(info).isEmpty()) {
-            LOG.warn("data server {} at {} is not in -p, and is not used", Printable.of(info.name()), info.addresses());
-            return;
+    }
+
+    /** Puts a list in force, and returns its warnings. A DS that it leaves out keeps the files that it has. */
+    public synchronized List<String> follow(Roster next) {
+        if (!next.equals(roster)) {
+            roster = next;
+            rosterHasChanged = true;
+            all().forEach(link -> link.reorder(next.addressesOf(link.info())));
+            admit();
+            briefSoon();
         }
+        registered.values().stream()
+                .filter(info -> linkOf(info).isEmpty() && next.admits(info))
+                .forEach(this::use);
+        return Stream.concat(
+                        exclusions().stream().map(Exclusion::warning),
+                        neverSeen().stream().map(Pool::notRegistered))
+                .limit(AdminCalls.MAX_NAMED)
+                .toList();
+    }
+
+    private static String notRegistered(ListedServer entry) {
+        return "data server " + entry.address() + " has not registered yet";
+    }
+
+    private void use(DataServerInfo info) {
+        Optional<Link> known = linkOf(info);
         int number = known.map(Link::number)
                 .orElse(links.keySet().stream().max(Integer::compare).orElse(0) + 1);
         ServerState state = known.map(this::stateOf).orElse(ServerState.INITIAL);
@@ -193,8 +292,7 @@ public final class Pool implements AutoCloseable {
     private void admit() {
         admitted = all().stream()
                 .filter(link -> !link.isForgotten())
-                .filter(link ->
-                        roster.admitsAll() || roster.entryOf(link.info()).isPresent())
+                .filter(link -> roster.admits(link.info()))
                 .collect(ImmutableMap.toImmutableMap(link -> link, link -> roster.entryOf(link.info())));
     }
 
@@ -248,7 +346,7 @@ public final class Pool implements AutoCloseable {
                 .filter(entry -> Roster.serves(entry, volume.path()))
                 .findFirst();
         if (missing.isPresent()) {
-            return Optional.of("data server " + missing.get().address() + " has not registered yet");
+            return missing.map(Pool::notRegistered);
         }
         if (of(volume).stream().anyMatch(Link::isStarting)) {
             return Optional.of("still connecting to the data servers");

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import com.google.common.net.InetAddresses;
 import io.pnfsd.cluster.address.BindAddresses;
+import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.membership.DataServerInfo;
 import io.pnfsd.cluster.text.Printable;
 import java.io.IOException;
@@ -52,12 +53,46 @@ public final class Roster {
         }
     }
 
+    /** This one, with no new look-up of names, if the list is the same. */
+    public Roster changedTo(List<ListedServer> listed) throws IOException {
+        return listed().equals(Set.copyOf(listed)) ? this : new Roster(listed);
+    }
+
     static boolean serves(ListedServer server, String volume) {
         return server.volume() == null || server.volume().equals(volume);
     }
 
     boolean admitsAll() {
         return addresses.isEmpty();
+    }
+
+    boolean admits(DataServerInfo info) {
+        return admitsAll() || entryOf(info).isPresent();
+    }
+
+    boolean admits(DataServerInfo info, String volume) {
+        return admitsAll()
+                || entryOf(info).filter(entry -> serves(entry, volume)).isPresent();
+    }
+
+    /** Why a DS is not admitted, if it is not. */
+    Optional<String> objection(DataServerInfo info) {
+        if (admits(info)) {
+            return Optional.empty();
+        }
+        String host = info.addresses().stream().findFirst().orElse(info.hostName());
+        return contradiction(info)
+                .or(() -> Optional.of("-p does not list it; add "
+                        + Printable.of(new HostPort(host, info.port()) + ":" + info.directory())
+                        + " there, or to pool in the metadata server's settings file and run 'pnfsd exports reload'"));
+    }
+
+    /** What is wrong with the entry that is {@link #contradicting} a DS. */
+    Optional<String> contradiction(DataServerInfo info) {
+        return contradicting(info)
+                .map(entry -> "-p gives " + entry.address() + " the directory " + Printable.of(entry.directory())
+                        + ", but that data server runs with --dir " + Printable.of(info.directory())
+                        + "; correct one of them");
     }
 
     Set<ListedServer> listed() {

@@ -1,20 +1,28 @@
 package io.pnfsd.mds.state;
 
+import com.google.common.collect.Comparators;
 import com.google.common.util.concurrent.Striped;
+import io.pnfsd.cluster.control.AdminCalls;
+import io.pnfsd.cluster.control.AdminCalls.AwaitedClient;
 import io.pnfsd.cluster.store.Batch;
 import io.pnfsd.cluster.store.Store;
+import io.pnfsd.cluster.text.Plural;
 import io.pnfsd.mds.store.Keys;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.session.Client;
 import io.pnfsd.nfs.wire.Status;
 import java.time.Duration;
+import java.util.Comparator;
+import java.util.List;
 import java.util.Map;
-import java.util.Set;
+import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.locks.Lock;
 import java.util.function.LongSupplier;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -27,6 +35,11 @@ public final class Grace {
     /** While reclaims keep coming at least this often, the period goes on, to twice its length at most. */
     private static final Duration EXTENSION = Duration.ofSeconds(2);
 
+    /** The log names the clients that are late after this long, and again each time the wait has doubled. */
+    private static final Duration FIRST_REMINDER = Duration.ofSeconds(10);
+
+    private static final int MAX_LOGGED = 20;
+
     private static final Logger LOG = LoggerFactory.getLogger(Grace.class);
 
     private final Store store;
@@ -37,7 +50,7 @@ public final class Grace {
     /** For each owner in the store since this start, the incarnation that put it there. */
     private final Map<String, Client> recorded = new ConcurrentHashMap<>();
 
-    private final Set<String> awaited = ConcurrentHashMap.newKeySet();
+    private final Map<String, AwaitedClient> awaited = new ConcurrentHashMap<>();
     private final Losses losses;
     private final AtomicLong endNanos = new AtomicLong();
     private final long lengthNanos;
@@ -45,6 +58,8 @@ public final class Grace {
     private volatile Runnable fenceOldWriters = () -> {};
     private volatile boolean active = true;
     private volatile boolean takesReclaims;
+    private volatile @Nullable Long beganNanos;
+    private long reminderAfterNanos = FIRST_REMINDER.toNanos();
 
     public Grace(Store store, Duration lease, LongSupplier nanoTime) {
         this.store = store;
@@ -53,20 +68,26 @@ public final class Grace {
         this.losses = new Losses(lease, nanoTime);
         AtomicLong seconds = new AtomicLong(lease.toSeconds());
         store.forEach(Keys.CLIENTS, (key, value) -> {
-            awaited.add(key.getString(key.remaining()));
+            String owner = key.getString(key.remaining());
             seconds.accumulateAndGet(value.getLong(), Math::max); // It notices within the lease that it was given.
+            // Format 1 has no address.
+            awaited.put(
+                    owner,
+                    new AwaitedClient(owner, value.remaining() == 0 ? null : value.getString(value.remaining())));
         });
         lengthNanos = TimeUnit.SECONDS.toNanos(seconds.get());
         takesReclaims = !awaited.isEmpty();
         if (takesReclaims) {
-            LOG.info("waiting up to {} s for {} clients to reclaim their opens and locks", seconds, awaited.size());
+            logAwaited();
         }
     }
 
     /** Call it before serving. {@code fence} shuts out the writers from before the restart, however the period ends. */
     public void begin(Runnable fence) {
         fenceOldWriters = fence;
-        endNanos.set(nanoTime.getAsLong() + lengthNanos);
+        long now = nanoTime.getAsLong();
+        endNanos.set(now + lengthNanos);
+        beganNanos = now;
         latestEndNanos = endNanos.get() + lengthNanos;
         endIfDue();
     }
@@ -77,6 +98,45 @@ public final class Grace {
 
     public boolean isActive() {
         return active;
+    }
+
+    /** Nothing once the period is over. */
+    public Optional<AdminCalls.GraceStatus> status() {
+        return active
+                ? Optional.of(
+                        new AdminCalls.GraceStatus(secondsLeft(), awaited.size(), firstAwaited(AdminCalls.MAX_NAMED)))
+                : Optional.empty();
+    }
+
+    private long secondsLeft() {
+        return TimeUnit.NANOSECONDS.toSeconds(
+                beganNanos == null ? lengthNanos : Math.max(0, endNanos.get() - nanoTime.getAsLong()));
+    }
+
+    private List<AwaitedClient> firstAwaited(int limit) {
+        return awaited.values().stream().collect(Comparators.least(limit, Comparator.comparing(AwaitedClient::owner)));
+    }
+
+    private String nameAwaited() {
+        return firstAwaited(MAX_LOGGED).stream()
+                .map(AwaitedClient::summary)
+                .collect(Collectors.joining(", ", "", awaited.size() > MAX_LOGGED ? " and more" : ""));
+    }
+
+    private void logAwaited() {
+        LOG.info(
+                "waiting up to {} s for {} to reclaim opens and locks: {}",
+                secondsLeft(),
+                Plural.of(awaited.size(), "client"),
+                nameAwaited());
+    }
+
+    private void remindIfDue() {
+        Long began = beganNanos;
+        if (began != null && nanoTime.getAsLong() - began >= reminderAfterNanos) {
+            reminderAfterNanos = 2 * (nanoTime.getAsLong() - began);
+            logAwaited();
+        }
     }
 
     /** Throws GRACE while state that is yet to be reclaimed might forbid a request. */
@@ -92,7 +152,7 @@ public final class Grace {
             if (active || !client.hasCompletedReclaim()) {
                 throw Status.GRACE.error();
             }
-        } else if (!takesReclaims || client.hasCompletedReclaim() || !awaited.contains(client.owner())) {
+        } else if (!takesReclaims || client.hasCompletedReclaim() || !awaited.containsKey(client.owner())) {
             losses.note(client);
             throw Status.NO_GRACE.error();
         } else {
@@ -104,7 +164,10 @@ public final class Grace {
     public void record(Client client) {
         withOwner(client.owner(), () -> {
             if (!client.hasEnded()) {
-                store.commit(new Batch().put(Keys.client(client.owner()), out -> out.putLong(lease.toSeconds())));
+                store.commit(new Batch()
+                        .put(
+                                Keys.client(client.owner()),
+                                out -> out.putLong(lease.toSeconds()).putString(client.address())));
                 recorded.put(client.owner(), client);
                 losses.isBack(client);
                 awaited.remove(client.owner());
@@ -127,16 +190,24 @@ public final class Grace {
 
     /** The background step. */
     public synchronized void endIfDue() {
-        if (!active || (!awaited.isEmpty() && nanoTime.getAsLong() - endNanos.get() < 0)) {
+        if (!active) {
+            return;
+        }
+        if (!awaited.isEmpty() && nanoTime.getAsLong() - endNanos.get() < 0) {
+            remindIfDue();
             return;
         }
         if (takesReclaims) {
-            LOG.info("the grace period is over; {} clients have not reclaimed", awaited.size());
+            LOG.info(
+                    "the grace period is over; {}",
+                    awaited.isEmpty()
+                            ? "every client has reclaimed"
+                            : Plural.of(awaited.size(), "client") + " did not reclaim: " + nameAwaited());
         }
         takesReclaims = false;
-        for (String owner : awaited) {
+        for (String owner : awaited.keySet()) {
             withOwner(owner, () -> {
-                if (awaited.contains(owner)) {
+                if (awaited.containsKey(owner)) {
                     store.commit(new Batch().delete(Keys.client(owner)));
                     awaited.remove(owner);
                 }

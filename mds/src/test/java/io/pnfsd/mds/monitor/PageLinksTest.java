@@ -15,7 +15,7 @@ class PageLinksTest {
 
     private long nanos;
     private final PageLinks links = new PageLinks(SECRET, () -> nanos);
-    private final PageLink link = links.issue();
+    private final PageLink link = links.issue(null);
 
     @Test
     void eachRequestWorksOnce() {
@@ -41,14 +41,14 @@ class PageLinksTest {
                         proof(link, Secret.of("some other long secret"), "b".repeat(32), 9),
                         proof(link, SECRET, VIEWER, 1).replace(".1.", ".2."),
                         proof(link, SECRET, VIEWER, Long.MAX_VALUE),
-                        proof(new PageLink("0".repeat(16), 1, 1), SECRET, VIEWER, 1)))
+                        proof(new PageLink("0".repeat(16), 1, 1, null), SECRET, VIEWER, 1)))
                 .noneMatch(links::admit);
         assertThat(admits(link, 1)).isTrue();
     }
 
     @Test
     void linksRunOut() {
-        PageLink unopened = links.issue();
+        PageLink unopened = links.issue(null);
         assertThat(admits(link, 1)).isTrue();
 
         nanos = PageLinks.OPEN_WITHIN.toNanos();
@@ -61,7 +61,7 @@ class PageLinksTest {
 
     @Test
     void theOldestLinkGivesWay() {
-        PageLink second = Stream.generate(links::issue)
+        PageLink second = Stream.generate(() -> links.issue(null))
                 .limit(PageLinks.MAX_LINKS)
                 .toList()
                 .get(0);
