@@ -250,8 +250,8 @@ class ExportsIT {
     /** The client is cut off from the MDS, so it keeps its layouts, and only the DSs can have refused it. */
     @Test
     void aReloadEndsTheUseOfLayoutsThatAClientHolds() throws Exception {
-        Shell client = rig.shell(LINUX_6_12); Cluster cluster = rig.clusterExporting(Cluster.OPEN_EXPORT + "/mirrored -maproot=0:0 192.0.2.100\n")
-                ;
+        Shell client = rig.shell(LINUX_6_12);
+        Cluster cluster = rig.clusterExporting(Cluster.OPEN_EXPORT + "/mirrored -maproot=0:0 192.0.2.100\n");
         cluster.mds().set("--lease", "600"); // Or its end could be what fences the client.
         cluster.start();
         cluster.admin("mirror", "set", "/mirrored", "2");

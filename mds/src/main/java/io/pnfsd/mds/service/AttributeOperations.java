@@ -30,16 +30,14 @@ record AttributeOperations(Tree tree, FileActions files, AttributeEncoder encode
     private void get(Cursor cursor, XdrIn in, XdrOut out) {
         Bitmap wanted = AttributeEncoder.decodeRequest(in, cursor.compound().minorVersion());
         Op next = cursor.nextOperation(in);
-if (next == Op.CLOSE || next == Op.DELEGRETURN) {
-// Linux asks just before it closes, and a close needs no DS.
+        if (next == Op.CLOSE || next == Op.DELEGRETURN) {
+            // Linux asks just before it closes, and a close needs no DS.
 
             encoder.encodeWhatIsAtHand(tree.inode(cursor.current()), wanted, cursor.compound(), out);
         } else {
             encode(cursor, wanted, files::currentOrEstimate, out);
         }
     }
-
-
 
     private void encode(Cursor cursor, Bitmap wanted, BiFunction<Client, Place, Inode> current, XdrOut out) {
         Place place = cursor.current();

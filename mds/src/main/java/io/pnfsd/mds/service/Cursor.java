@@ -5,8 +5,10 @@ import io.pnfsd.mds.tree.Place;
 import io.pnfsd.mds.volume.Volume;
 import io.pnfsd.nfs.compound.Compound;
 import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.wire.Op;
 import io.pnfsd.nfs.wire.StateId;
 import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
@@ -24,9 +26,9 @@ final class Cursor {
     CompletableFuture<Namespace.Created> making;
 
     /** A PUTFH has left its failure to the LAYOUTGET behind it. See {@link LayoutRefusals}. */
-boolean handleWasRefused;
+    boolean handleWasRefused;
 
-Cursor(Compound compound) {
+    Cursor(Compound compound) {
         this.compound = compound;
     }
 
@@ -39,14 +41,16 @@ Cursor(Compound compound) {
     }
 
     /** Looks past an operation whose arguments have been read, and leaves {@code rest} as it was. */
-Op nextOperation(XdrIn rest) {
- int start = rest.position();
- Op next = compound.isLastOperation() || rest.remaining() < Integer.BYTES ? Op.ILLEGAL : Op.of(rest.getInt(), compound.minorVersion());
- rest.rewind(start);
- return next;
-}
+    Op nextOperation(XdrIn rest) {
+        int start = rest.position();
+        Op next = compound.isLastOperation() || rest.remaining() < Integer.BYTES
+                ? Op.ILLEGAL
+                : Op.of(rest.getInt(), compound.minorVersion());
+        rest.rewind(start);
+        return next;
+    }
 
-Place current() {
+    Place current() {
         return present(current);
     }
 

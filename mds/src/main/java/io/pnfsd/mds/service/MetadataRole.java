@@ -64,7 +64,7 @@ public final class MetadataRole implements Role {
                         recalls,
                         new DelegationOffer(delegations, data.access().inodes(), passes)));
         new CacheOperations(tree, caches).wrap(operations);
-LayoutRefusals.wrap(operations);
+        LayoutRefusals.wrap(operations);
     }
 
     @Override
