@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.DataFiles;
+import io.pnfsd.it.rig.Kernel;
 import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Partition;
 import io.pnfsd.it.rig.Report;
@@ -18,6 +19,8 @@ import java.nio.file.Path;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 /** A kernel gets what the exports file and the mode bits allow, and no more. */
 @LongRunning
@@ -169,6 +172,50 @@ class ExportsIT {
         assertThat(report.get("owner-reads")).isEqualTo("mine");
         assertThat(report.get("root-reads")).isEqualTo("mine");
         assertThat(report.get("other-reads")).isEqualTo("ours");
+    }
+
+    @ParameterizedTest
+    @CsvSource({"LINUX_6_1, /data", "LINUX_6_12, /srv/share"})
+    void aLoneRootIsTheServersRootAndKeepsItsPath(Kernel kernel, String path) throws Exception {
+        rig.clusterExporting(path + " 192.0.2.0/24(rw,fsid=0,insecure)").start();
+
+        Report report = rig.run(kernel, FUNCTIONS + "path=" + path + "\n" + """
+                first=$(cut -d / -f 2 <<<$path)
+                attach /
+                mkdir /mnt/claim
+                echo text >/mnt/claim/file
+                # The first name of the path must not lead a program to the volume.
+                rm -rf /mnt/$first/*
+                test ! -e /mnt/$first
+                test ! -L /mnt/$first
+                umount /mnt
+
+                attach /claim
+                report folder "$(ls /mnt)"
+                umount /mnt
+
+                mkdir /run/{1,2,3,4}
+                for i in 1 2 3 4; do mount -t nfs -o vers=4.2,retry=0 $mds:$path/claim /run/$i & done
+                wait
+                report together "$(cat /run/{1,2,3,4}/file | xargs)"
+                umount /run/{1,2,3,4}
+
+                attach $path
+                test ! -L /mnt/$first
+                report whole "$(ls -A /mnt)"
+                umount /mnt
+
+                attach /
+                test ! -e /mnt/$first
+                mkdir /mnt/$first
+                report own "$(ls /mnt | xargs)/$(ls /mnt/$first)"
+                umount /mnt
+                """);
+
+        assertThat(report.get("folder")).isEqualTo("file");
+        assertThat(report.get("together")).isEqualTo("text text text text");
+        assertThat(report.get("whole")).isEqualTo("claim");
+        assertThat(report.get("own")).isEqualTo("claim " + Path.of(path).getName(0) + "/");
     }
 
     @Test

@@ -70,8 +70,19 @@ public final class RemoteFile {
 
     /** Null if this directory has no such name. */
     public @Nullable RemoteFile lookUp(Name name) throws IOException {
+        return lookUp(Request.at(handle), name);
+    }
+
+    /** For the root: the first name of a path, which may be that of the volume that is the root. */
+    public @Nullable RemoteFile lookUpFirst(Name name) throws IOException {
+        return lookUp(new Request().add(Op.PUTROOTFH), name);
+    }
+
+    private @Nullable RemoteFile lookUp(Request here, Name name) throws IOException {
         try {
-            return fetch(mount, this, Request.at(handle).add(Op.LOOKUP, name::encode));
+            RemoteFile found = fetch(mount, this, here.add(Op.LOOKUP, name::encode));
+            // Such a link is no entry. It only shows a kernel the way to a volume.
+            return found.stat.isLink() && found.stat.links() == 0 ? null : found;
         } catch (NfsException e) {
             if (e.status() == Status.NOENT) {
                 return null;

@@ -23,7 +23,16 @@ record RemotePlace(RemoteFile directory, @Nullable Name name, String shown) impl
 
     /** Follows links on the way, but not one at the end. */
     static RemotePlace of(Mount mount, String path, String shown) throws IOException {
-        return new RemotePlace(RemoteFile.root(mount), null, shown).walk(path.getBytes(UTF_8), new AtomicInteger());
+        RemoteFile root = RemoteFile.root(mount);
+        List<String> parts = Splitter.on('/').omitEmptyStrings().limit(2).splitToList(path);
+        if (!parts.isEmpty() && !parts.get(0).equals(".") && !parts.get(0).equals("..")) {
+            RemoteFile first = root.lookUpFirst(Names.of(parts.get(0).getBytes(UTF_8)));
+            if (first != null && first.stat().isDirectory()) {
+                return new RemotePlace(first, null, shown)
+                        .walk((parts.size() > 1 ? parts.get(1) : "").getBytes(UTF_8), new AtomicInteger());
+            }
+        }
+        return new RemotePlace(root, null, shown).walk(path.getBytes(UTF_8), new AtomicInteger());
     }
 
     @Override

@@ -87,7 +87,7 @@ public final class Exports {
         return nesting.volumes();
     }
 
-    /** Where clients also find a volume that lies inside an NFSv4 root. */
+    /** Where clients also find a volume that is an NFSv4 root, or lies inside one. */
     public Optional<String> shortPath(String path) {
         return Optional.ofNullable(nesting.shortPaths().get(path));
     }

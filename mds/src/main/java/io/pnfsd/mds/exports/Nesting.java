@@ -10,7 +10,7 @@ import java.util.Map;
 /**
  * Decides which of a file's paths are volumes, as no volume can lie inside another.
  *
- * @param shortPaths for a volume inside an NFSv4 root, its path from there
+ * @param shortPaths for a volume inside an NFSv4 root, its path from there, and "/" for a root that is the only volume
  * @param directories the other paths, each with the word that names it
  */
 record Nesting(List<String> volumes, Map<String, String> shortPaths, Map<String, Word> directories) {
@@ -72,8 +72,17 @@ record Nesting(List<String> volumes, Map<String, String> shortPaths, Map<String,
             if (root.equals("/")) {
                 continue;
             }
-            if (volumes.contains(root)) {
-                warnings.add(entry.getValue(), "clients mount this volume as SERVER:" + root + ", not as SERVER:/");
+            if (volumes.equals(List.of(root))) {
+                shortPaths.put(root, "/");
+            } else if (volumes.contains(root)) {
+                // Its directories would take the place of the other volumes.
+                warnings.add(
+                        entry.getValue(),
+                        "as there are other volumes, clients mount this one as SERVER:" + root + ", not as SERVER:/");
+            } else if (volumes.stream().anyMatch(volume -> ExportPath.isInside(root, volume))) {
+                warnings.add(
+                        entry.getValue(),
+                        "this root lies inside a volume, so clients mount it as SERVER:" + root + ", not as SERVER:/");
             }
             for (String volume : volumes) {
                 if (ExportPath.isInside(volume, root) && !shortPaths.containsKey(volume)) {

@@ -12,11 +12,13 @@ import io.pnfsd.mds.nfs3.Hold;
 import io.pnfsd.mds.tree.Actions;
 import io.pnfsd.mds.tree.Place;
 import io.pnfsd.mds.tree.Tree;
+import io.pnfsd.mds.volume.PseudoTree;
 import io.pnfsd.mds.volume.Volumes;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.rpc.Call;
 import io.pnfsd.nfs.rpc.Restartable;
 import io.pnfsd.nfs.rpc.RpcProgram;
+import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.Nfs;
 import io.pnfsd.nfs.wire.NfsException;
 import io.pnfsd.nfs.wire.Status;
@@ -96,7 +98,7 @@ public record MountServer(Actions actions, Volumes volumes, MountList mounts, Ex
     /** The caller walks there as an NFSv4 client would, so any directory that it can reach in a volume will do. */
     private void mount(Call call, List<String> steps) {
         Tree tree = actions.tree();
-        Place place = tree.walkInto(tree.pseudo().root(), call);
+        Place place = tree.walkInto(startOf(steps), call);
         for (String step : steps) {
             try {
                 place = actions.names().follow(place, step.getBytes(ISO_8859_1), call);
@@ -114,6 +116,15 @@ public record MountServer(Actions actions, Volumes volumes, MountList mounts, Ex
         }
         FileHandles.encode(place.id(), call.result().putInt(Status.OK.code()));
         call.result().putInt(2).putInt(RpcAuthType.UNIX).putInt(RpcAuthType.NONE);
+    }
+
+    /** A path that begins with the whole path of a volume means that volume, even one that is the server's root. */
+    private FileId startOf(List<String> steps) {
+        String path = new String(("/" + String.join("/", steps) + "/").getBytes(ISO_8859_1), UTF_8);
+        PseudoTree pseudo = volumes.pseudo();
+        return volumes.exports().paths().stream().anyMatch(volume -> path.startsWith(volume + "/"))
+                ? pseudo.root()
+                : pseudo.serverRoot();
     }
 
     /** A character for each byte, as names need not be text. */

@@ -16,7 +16,7 @@ import java.util.Arrays;
 import java.util.Map;
 
 /** The operations that read, compare and set attributes. */
-record AttributeOperations(Tree tree, FileActions files, AttributeEncoder encoder) {
+record AttributeOperations(Tree tree, FileActions files, AttributeEncoder encoder, MountsByPath mounts) {
     void addTo(Map<Op, Operation> table) {
         table.put(Op.GETATTR, this::get);
         table.put(Op.SETATTR, this::set);
@@ -77,6 +77,7 @@ record AttributeOperations(Tree tree, FileActions files, AttributeEncoder encode
         Inode inode = tree.inode(place);
         int meaningful =
                 in.getInt() & Rights.meaningful(inode, cursor.compound().minorVersion() > 1);
-        out.putInt(meaningful).putInt(meaningful & Rights.allowed(place, inode, place.writable()));
+        int allowed = Rights.allowed(place, inode, place.writable()) | (mounts.mayPass(cursor) ? Rights.LOOKUP : 0);
+        out.putInt(meaningful).putInt(meaningful & allowed);
     }
 }

@@ -23,6 +23,9 @@ final class Cursor {
     @Nullable
     CompletableFuture<Namespace.Created> making;
 
+    /** Whether the current file handle is the one that PUTROOTFH has set. */
+    boolean followsPutRoot;
+
     Cursor(Compound compound) {
         this.compound = compound;
     }
@@ -60,6 +63,7 @@ final class Cursor {
         current = place;
         currentState = null;
         making = null;
+        followsPutRoot = false;
     }
 
     void save() {
@@ -70,6 +74,7 @@ final class Cursor {
     void restore() {
         current = saved();
         currentState = savedState;
+        followsPutRoot = false;
     }
 
     /** Writes a stateid that an operation has made, which later ones may refer to. */

@@ -42,7 +42,8 @@ record HandleOperations(Tree tree) {
     }
 
     private void enterRoot(Cursor cursor) {
-        cursor.moveTo(tree.walkInto(tree.pseudo().root(), cursor.compound()));
+        cursor.moveTo(tree.walkInto(tree.pseudo().serverRoot(), cursor.compound()));
+        cursor.followsPutRoot = true;
     }
 
     private void step(Cursor cursor, FileId id) {

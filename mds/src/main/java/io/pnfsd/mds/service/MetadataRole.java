@@ -37,7 +37,8 @@ public final class MetadataRole implements Role {
         io.addTo(operations);
         new CopyOperations(tree, data, io).addTo(operations);
         new HandleOperations(tree).addTo(operations);
-        new AttributeOperations(tree, files, encoder).addTo(operations);
+        var mounts = new MountsByPath(tree);
+        new AttributeOperations(tree, files, encoder, mounts).addTo(operations);
         new ExtendedAttributeOperations(tree, caches, extendedAttributes, recalls).addTo(operations);
         new NameOperations(tree, actions.names()).addTo(operations);
         new StateOperations(files.opens(), delegations).addTo(operations);
@@ -54,6 +55,7 @@ public final class MetadataRole implements Role {
                         recalls,
                         new DelegationOffer(delegations, data.access().inodes(), passes)));
         new CacheOperations(tree, caches).wrap(operations);
+        mounts.wrap(operations);
     }
 
     @Override

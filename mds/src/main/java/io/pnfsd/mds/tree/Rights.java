@@ -8,7 +8,7 @@ import io.pnfsd.mds.namespace.ExtendedAttributes;
 /** The bits of ACCESS. NFSv3 has the first six, and NFSv4.2 all. */
 public final class Rights {
     private static final int READ = 0x01;
-    private static final int LOOKUP = 0x02;
+    public static final int LOOKUP = 0x02;
     private static final int MODIFY = 0x04;
     private static final int EXTEND = 0x08;
     private static final int DELETE = 0x10;

@@ -29,6 +29,9 @@ public final class PseudoTree {
     /** The volume number of the tree's own directories. */
     public static final int VOLUME = 0;
 
+    /** In the root of a volume that is the server's root, the hidden name of this tree's. */
+    public static final Name HIDDEN_NAME = Name.of(".pnfsd-exports");
+
     /** A directory on the way to volumes, or the place where one is mounted. */
     private static final class Node {
         final String path;
@@ -43,18 +46,16 @@ public final class PseudoTree {
         Node(String path, @Nullable Node parent) {
             this.path = path;
             this.parent = parent;
-            id = new FileId(
-                    VOLUME,
-                    parent == null
-                            ? 1
-                            : Hashing.sha256().hashString(path, UTF_8).asLong() >>> 1 | 2);
+            id = parent == null ? new FileId(VOLUME, 1) : idOf(path);
             shown = id;
         }
     }
 
     private final Node root = new Node("", null);
     private final Map<FileId, Node> nodes = new HashMap<>();
+    private final Map<FileId, Inode> links = new HashMap<>();
     private final Stamps stamps;
+    private @Nullable FileId rootVolume;
 
     /**
      * A volume that has a short path is listed only there, and is found at its whole path too. Linux moves a directory
@@ -64,11 +65,32 @@ public final class PseudoTree {
         stamps = Stamps.born(built);
         for (Volume volume : volumes) {
             Optional<String> shortPath = shortPaths.apply(volume.path());
-            if (shortPath.isPresent()) {
+            if (shortPath.equals(Optional.of("/"))) {
+                rootVolume = volume.root();
+                mount(volume, volume.path(), true);
+                root.children.values().forEach(this::addLink);
+            } else if (shortPath.isPresent()) {
                 mount(volume, volume.path(), false);
+                mount(volume, shortPath.get(), true);
+            } else {
+                mount(volume, volume.path(), true);
             }
-            mount(volume, shortPath.orElse(volume.path()), true);
         }
+    }
+
+    private static FileId idOf(String path) {
+        return new FileId(VOLUME, Hashing.sha256().hashString(path, UTF_8).asLong() >>> 1 | 2);
+    }
+
+    /** Linux does not keep the name of a file that has no links ({@code nfs_lookup_verify_inode}). */
+    private void addLink(Node to) {
+        FileId id = linkTo(to.path);
+        var target = new Content.Symlink(("/" + HIDDEN_NAME + to.path).getBytes(UTF_8));
+        links.put(id, new Inode(id, new Ownership(0, 0, 0777), 0, stamps, target));
+    }
+
+    private static FileId linkTo(String path) {
+        return idOf("link to " + path);
     }
 
     private void mount(Volume volume, String path, boolean listed) {
@@ -90,7 +112,26 @@ public final class PseudoTree {
         return root.shown;
     }
 
+    /** What clients get as SERVER:/. */
+    public FileId serverRoot() {
+        return rootVolume == null ? root() : rootVolume;
+    }
+
+    /** Whether this is the root of a volume that stands in this tree's place, as SERVER:/. */
+    public boolean isCoveredBy(FileId id) {
+        return id.equals(rootVolume);
+    }
+
+    /** While the tree is covered, a symbolic link that leads from the server's root to a name in the tree's. */
+    public FileId linkTo(Name name) {
+        return linkTo(pathOf(root(), name));
+    }
+
     public Inode inode(FileId id) {
+        Inode link = links.get(id);
+        if (link != null) {
+            return link;
+        }
         Node node = node(id);
         return new Inode(id, new Ownership(0, 0, 0555), 2 + node.children.size(), stamps, Content.Directory.emptyIn(0));
     }

@@ -138,10 +138,24 @@ class ExportsTest {
             assertThat(access(exports, "/srv/nfs/home", "192.0.2.8")).isEqualTo("none");
         }
         assertThat(parse("/tank *(crossmnt); /tank/a *(rw)").paths()).containsExactly("/tank/a");
-        assertThat(parse("/d *(fsid=0)").paths()).containsExactly("/d");
+
         assertThatIOException()
                 .isThrownBy(() -> parse("/nfs *(fsid=root); /nfs/home *(rw); /home *(ro)"))
                 .withMessageContaining("mount /nfs/home as /home, which collides");
+    }
+
+    @Test
+    void anNfs4RootThatIsTheOnlyVolumeIsTheServersRoot() throws IOException {
+        for (String file :
+                List.of("/d *(fsid=0)", "/d *(rw,fsid=root,crossmnt)", "V4: /d; /d -alldirs", "V4: /d; /d /d/e -ro")) {
+            assertThat(parse(file).paths()).containsExactly("/d");
+            assertThat(parse(file).shortPath("/d")).as(file).contains("/");
+        }
+        for (String file : List.of("/d *(fsid=0); /e *(rw)", "V4: /d/e; /d -alldirs")) {
+            assertThat(parse(file).shortPath("/d")).isEmpty();
+            assertThat(parse(file).warnings()).anyMatch(warning -> warning.endsWith("not as SERVER:/"));
+        }
+        assertThat(parse("/d *(fsid=1)").shortPath("/d")).isEmpty();
     }
 
     @Test
