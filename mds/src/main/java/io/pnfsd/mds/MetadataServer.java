@@ -53,6 +53,7 @@ import io.pnfsd.mds.names.SystemResolver;
 import io.pnfsd.mds.namespace.ExtendedAttributes;
 import io.pnfsd.mds.namespace.Namespace;
 import io.pnfsd.mds.nfs3.Nfs3Server;
+import io.pnfsd.mds.peers.LocalUsers;
 import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.pool.ListedServer;
 import io.pnfsd.mds.pool.Membership;
@@ -297,11 +298,12 @@ public final class MetadataServer {
         }
 
         lifetime.own(new Chore("witnessing", Duration.ofSeconds(1), store::storeWitnessed));
+        var localUsers = new LocalUsers(new SystemResolver());
         Lifetime serving = lifetime.own(new Lifetime());
         Opening opening = () -> {
             grace.begin(() -> data.fences().raiseWhereUp(intents.inherited()));
             for (InetSocketAddress address : settings.addresses().sockets(settings.port())) {
-                network.listen(address, programs);
+                network.listen(address, programs, localUsers);
             }
             serving.own(new Chore("reloading the exports", CHORE_PAUSE, reloader::reloadIfAsked));
             serving.own(new Chore("ending backups", Duration.ofSeconds(10), checkpoints::dropAbandoned));

@@ -4,6 +4,7 @@ import io.pnfsd.nfs.meter.OperationMeters;
 import io.pnfsd.nfs.rpc.Call;
 import io.pnfsd.nfs.rpc.Chore;
 import io.pnfsd.nfs.rpc.Network;
+import io.pnfsd.nfs.rpc.PeerCheck;
 import io.pnfsd.nfs.rpc.RpcProgram;
 import io.pnfsd.nfs.rpc.Rpcbind;
 import io.pnfsd.nfs.wire.Nfs;
@@ -46,7 +47,7 @@ final class Stage implements RpcProgram {
         meters = new OperationMeters(version);
         List<RpcProgram> programs = new ArrayList<>(List.of(this));
         Stream.of(besides).forEach(other -> programs.add(new Beside(this, other.program(), other.version())));
-        address = network.listen(Line.ANY_PORT, programs);
+        address = network.listen(Line.ANY_PORT, programs, PeerCheck.NONE);
     }
 
     void show(RpcProgram newServer, Chore.Step newBackground, RpcProgram... newOthers) {

@@ -15,6 +15,7 @@ import io.pnfsd.nfs.xdr.XdrOut;
 import java.io.DataInputStream;
 import java.io.IOException;
 import java.net.InetAddress;
+import java.net.InetSocketAddress;
 import java.net.Socket;
 import java.util.ArrayList;
 import java.util.List;
@@ -58,8 +59,11 @@ final class Peer3 implements AutoCloseable {
     private final Socket socket;
 
     Peer3(LocalCluster cluster, String address) throws IOException {
-        socket = new Socket(
-                cluster.mdsAddress().getAddress(), cluster.mdsAddress().getPort(), InetAddress.getByName(address), 0);
+        this(cluster.mdsAddress(), address);
+    }
+
+    Peer3(InetSocketAddress server, String address) throws IOException {
+        socket = new Socket(server.getAddress(), server.getPort(), InetAddress.getByName(address), 0);
         socket.setSoTimeout(60_000);
     }
 

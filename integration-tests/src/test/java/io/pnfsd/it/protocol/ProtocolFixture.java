@@ -42,7 +42,9 @@ abstract class ProtocolFixture {
 
     @AfterEach
     void stop() {
-        cluster.close();
+        if (cluster != null) {
+            cluster.close();
+        }
     }
 
     /** Writes through the MDS, durably. */

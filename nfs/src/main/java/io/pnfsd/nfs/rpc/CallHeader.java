@@ -7,6 +7,7 @@ import io.pnfsd.nfs.xdr.XdrException;
 import io.pnfsd.nfs.xdr.XdrIn;
 import java.io.IOException;
 import java.util.function.Consumer;
+import java.util.function.UnaryOperator;
 import org.dcache.oncrpc4j.rpc.MismatchInfo;
 import org.dcache.oncrpc4j.rpc.RpcAuth;
 import org.dcache.oncrpc4j.rpc.RpcAuthError;
@@ -41,6 +42,11 @@ record CallHeader(
     static final class Reader {
         private ByteBuf lastBytes = Unpooled.EMPTY_BUFFER;
         private Credential last = Credential.NONE;
+        private final UnaryOperator<Credential> believed;
+
+        Reader(UnaryOperator<Credential> believed) {
+            this.believed = believed;
+        }
 
         /** Reads on from the message type, and leaves {@code record} at the arguments. */
         CallHeader read(int xid, ByteBuf record) {
@@ -83,7 +89,7 @@ record CallHeader(
                     return RpcAuthStat.AUTH_BADCRED;
                 }
                 lastBytes = Unpooled.wrappedBuffer(ByteBufUtil.getBytes(record, start, end - start));
-                last = Credential.of(auth);
+                last = believed.apply(Credential.of(auth));
                 return RpcAuthStat.AUTH_OK;
             } catch (XdrException | IOException e) {
                 return RpcAuthStat.AUTH_BADCRED;

@@ -77,8 +77,9 @@ public final class Network implements AutoCloseable {
 
     /** Serves several programs, or several versions of one, at one address. */
     @CanIgnoreReturnValue
-    public InetSocketAddress listen(InetSocketAddress address, List<RpcProgram> programs) throws IOException {
-        return bind(address, Port.Limits.USUAL, (channel, seat) -> setUp(channel, seat, programs, List.of()));
+    public InetSocketAddress listen(InetSocketAddress address, List<RpcProgram> programs, PeerCheck peers)
+            throws IOException {
+        return bind(address, Port.Limits.USUAL, (channel, seat) -> setUp(channel, seat, programs, List.of(), peers));
     }
 
     InetSocketAddress listen(
@@ -186,9 +187,15 @@ public final class Network implements AutoCloseable {
     @CanIgnoreReturnValue
     private static RpcConnection setUp(
             Channel channel, Seat seat, List<RpcProgram> programs, List<ChannelHandler> layers) {
+        return setUp(channel, seat, programs, layers, PeerCheck.NONE);
+    }
+
+    @CanIgnoreReturnValue
+    private static RpcConnection setUp(
+            Channel channel, Seat seat, List<RpcProgram> programs, List<ChannelHandler> layers, PeerCheck peers) {
         channel.config().setOption(ChannelOption.TCP_NODELAY, true);
         channel.config().setOption(ChannelOption.SO_KEEPALIVE, true);
-        RpcConnection connection = new RpcConnection(channel, seat, programs);
+        RpcConnection connection = new RpcConnection(channel, seat, programs, peers);
         channel.pipeline().addLast(new RecordDecoder(seat));
         layers.forEach(layer -> channel.pipeline().addLast(layer));
         channel.pipeline().addLast(connection);

@@ -1,5 +1,8 @@
 package io.pnfsd.nfs.rpc;
 
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.base.Throwables;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
@@ -27,6 +30,7 @@ import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.Consumer;
 import java.util.function.Function;
+import java.util.function.UnaryOperator;
 import org.dcache.oncrpc4j.rpc.RpcCall;
 import org.dcache.oncrpc4j.rpc.RpcMessageType;
 import org.jspecify.annotations.Nullable;
@@ -47,7 +51,7 @@ public final class RpcConnection extends ChannelInboundHandlerAdapter {
     private final Channel channel;
     private final Seat seat;
     private final List<RpcProgram> programs;
-    private final CallHeader.Reader headers = new CallHeader.Reader();
+    private final PeerCheck peerCheck;
     private final PendingCalls pending = new PendingCalls();
     private final AtomicInteger xids =
             new AtomicInteger(ThreadLocalRandom.current().nextInt());
@@ -57,7 +61,12 @@ public final class RpcConnection extends ChannelInboundHandlerAdapter {
 
     private boolean reading;
 
-    RpcConnection(Channel channel, Seat seat, List<RpcProgram> programs) {
+    /** Null until the peer has been checked. Calls wait for that. */
+    private CallHeader.@Nullable Reader headers;
+
+    RpcConnection(Channel channel, Seat seat, List<RpcProgram> programs, PeerCheck peerCheck) {
+        this.peerCheck = peerCheck;
+        headers = peerCheck.equals(PeerCheck.NONE) ? new CallHeader.Reader(PeerCheck.AS_CLAIMED) : null;
         this.seat = seat;
         this.channel = channel;
         this.programs = programs;
@@ -127,14 +136,26 @@ public final class RpcConnection extends ChannelInboundHandlerAdapter {
             int xid = in.getInt();
             if (in.getCount(RpcMessageType.REPLY) == RpcMessageType.REPLY) {
                 pending.replied(xid, in);
-            } else if (waiting.isEmpty() && seat.tryBeginCall()) {
+            } else if (waiting.isEmpty() && headers != null && seat.tryBeginCall()) {
                 serve(record.retain(), seat.takeRecordRoom());
             } else {
                 waiting.add(new Waiting(record.retain(), seat.takeRecordRoom()));
                 seat.setWaitsForCallRoom(true);
+                if (headers == null && waiting.size() == 1) {
+                    peerCheck.check(localAddress(), remoteAddress()).whenCompleteAsync(this::peerChecked, eventLoop());
+                }
             }
         } finally {
             record.release();
+        }
+    }
+
+    private void peerChecked(UnaryOperator<Credential> believed, @Nullable Throwable failure) {
+        if (failure == null) {
+            headers = new CallHeader.Reader(believed);
+            serveWaiting();
+        } else {
+            seat.close(String.valueOf(Throwables.getRootCause(failure).getMessage()));
         }
     }
 
@@ -142,7 +163,7 @@ public final class RpcConnection extends ChannelInboundHandlerAdapter {
     private void serve(ByteBuf record, Allowance.@Nullable Portion room) {
         CallHeader header;
         try {
-            header = headers.read(record.getInt(0), record);
+            header = requireNonNull(headers).read(record.getInt(0), record);
         } catch (XdrException e) {
             seat.endCall();
             discard(new Waiting(record, room));

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
+import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
 import java.io.DataInputStream;
 import java.io.IOException;
@@ -19,6 +20,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
+import java.util.function.UnaryOperator;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.dcache.oncrpc4j.rpc.OncRpcClient;
@@ -42,10 +44,11 @@ class RpcConnectionTest {
     private final Network network = Network.forServer("test");
     private InetSocketAddress address;
     private Socket socket;
+    private RpcProgram program;
 
     @BeforeEach
     void start() throws IOException {
-        RpcProgram program = new RpcProgram() {
+        program = new RpcProgram() {
             @Override
             public int number() {
                 return PROGRAM;
@@ -104,6 +107,32 @@ class RpcConnectionTest {
             assertThat(call(2, PROGRAM, 1, WHO, unix(uid, 16, 0))).containsExactly(0, 0, 0, 0, uid);
         }
         assertThat(call(2, PROGRAM, 1, WHO, out -> out.putLong(0).putLong(0))).endsWith(65534);
+    }
+
+    @Test
+    void callsWaitForOneCheckOfThePeerAndAreNotServedIfItFails() throws Exception {
+        BlockingQueue<CompletableFuture<UnaryOperator<Credential>>> checks = new LinkedBlockingQueue<>();
+        address = network.listen(new InetSocketAddress(address.getAddress(), 0), List.of(program), (local, remote) -> {
+            var check = new CompletableFuture<UnaryOperator<Credential>>();
+            checks.add(check);
+            return check;
+        });
+        var who = new Procedure(PROGRAM, 1, WHO, Credential.ROOT, Duration.ofSeconds(30));
+
+        RpcConnection known = network.connect(address, 0, null, List.of());
+        var first = known.call(who, out -> {}, XdrIn::getInt);
+        var second = known.call(who, out -> {}, XdrIn::getInt);
+        checks.take().complete(claimed -> new Credential(7, 7, List.of()));
+        assertThat(List.of(
+                        first.join(),
+                        second.join(),
+                        known.call(who, out -> {}, XdrIn::getInt).join()))
+                .containsOnly(7);
+        assertThat(checks).isEmpty();
+
+        var refused = network.connect(address, 0, null, List.of()).call(who, out -> {}, XdrIn::getInt);
+        checks.take().completeExceptionally(new IOException("nobody knows"));
+        assertThatThrownBy(refused::join).hasRootCauseMessage("the connection closed");
     }
 
     @Test
@@ -168,7 +197,7 @@ class RpcConnectionTest {
 
     @Test
     void aPortInUseIsNamed() {
-        assertThatThrownBy(() -> network.listen(address, null, List::of))
+        assertThatThrownBy(() -> network.listen(address, program, List::of))
                 .hasMessageStartingWith("cannot listen on")
                 .hasMessageContaining(address.getPort() + ": Address already in use;");
     }

@@ -95,7 +95,9 @@ class SeatTest {
     void connect() {
         peer.freezeTime();
         Seat seat = Seat.accepted(port, peer);
-        peer.pipeline().addLast(new RecordDecoder(seat), new RpcConnection(peer, seat, List.of(new Lengthy())));
+        peer.pipeline()
+                .addLast(
+                        new RecordDecoder(seat), new RpcConnection(peer, seat, List.of(new Lengthy()), PeerCheck.NONE));
     }
 
     @AfterEach

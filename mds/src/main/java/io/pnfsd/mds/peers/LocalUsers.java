@@ -1,0 +1,139 @@
+package io.pnfsd.mds.peers;
+
+import io.pnfsd.cluster.text.Reason;
+import io.pnfsd.mds.names.Resolver;
+import io.pnfsd.mds.peers.SocketTable.Ends;
+import io.pnfsd.mds.peers.SocketTable.Socket;
+import io.pnfsd.nfs.rpc.Credential;
+import io.pnfsd.nfs.rpc.PeerCheck;
+import io.pnfsd.nfs.rpc.Workers;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
+import java.util.function.UnaryOperator;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Believes a connection from this host no further than the owner of its socket. Root, and so the kernel's NFS client, may
+ * speak for anybody. So may the server's own user, who can read and change its disks.
+ */
+public final class LocalUsers implements PeerCheck {
+    /** {@code ends} are the server's. */
+    private record Question(Ends ends, CompletableFuture<UnaryOperator<Credential>> answer) {}
+
+    private static final int MAX_WAITING = 8192;
+    private static final Duration TIMEOUT = Duration.ofSeconds(30);
+    private static final int READINGS = 3;
+    private static final Path FIRST_UNPRIVILEGED_PORT = Path.of("/proc/sys/net/ipv4/ip_unprivileged_port_start");
+    private static final Logger LOG = LoggerFactory.getLogger(LocalUsers.class);
+
+    private final Resolver accounts;
+    private final BlockingQueue<Question> questions = new LinkedBlockingQueue<>(MAX_WAITING);
+    private final Executor socketReader = Workers.lone("mds-sockets", 1);
+
+    /** Apart, so that a directory service that hangs holds up no kernel and no other host. */
+    private final Executor accountReader = Workers.lone("mds-accounts", MAX_WAITING);
+
+    public LocalUsers(Resolver accounts) {
+        this.accounts = accounts;
+    }
+
+    @Override
+    public CompletableFuture<UnaryOperator<Credential>> check(InetSocketAddress local, InetSocketAddress remote) {
+        var question = new Question(new Ends(local, remote), new CompletableFuture<>());
+        if (!questions.offer(question)) {
+            return CompletableFuture.failedFuture(new IOException(MAX_WAITING + " connections wait to be checked"));
+        }
+        socketReader.execute(this::answerAll);
+        return question.answer()
+                .orTimeout(TIMEOUT.toSeconds(), TimeUnit.SECONDS)
+                .exceptionallyCompose(failure -> CompletableFuture.failedFuture(
+                        failure instanceof TimeoutException
+                                ? new IOException("its user could not be looked up in " + TIMEOUT.toSeconds() + " s")
+                                : failure));
+    }
+
+    /** A reading of the table takes longer the more sockets there are, so all that wait share one. */
+    private void answerAll() {
+        List<Question> open = new ArrayList<>();
+        questions.drainTo(open);
+        try {
+            HostAddresses host = HostAddresses.read();
+            open.stream()
+                    .filter(question -> !host.has(question.ends().remote().getAddress()))
+                    .forEach(question -> question.answer().complete(AS_CLAIMED));
+            open.removeIf(question -> question.answer().isDone());
+            for (int reading = 1; !open.isEmpty(); reading++) {
+                Map<Ends, Socket> sockets = SocketTable.find(open.stream()
+                        .flatMap(question ->
+                                Stream.of(question.ends(), question.ends().reversed()))
+                        .collect(Collectors.toSet()));
+                List<Question> missed = new ArrayList<>();
+                for (Question question : open) {
+                    Socket ours = sockets.get(question.ends());
+                    Socket theirs = sockets.get(question.ends().reversed());
+                    if ((ours == null || theirs == null) && reading < READINGS) {
+                        missed.add(question);
+                    } else {
+                        answer(question, ours, theirs);
+                    }
+                }
+                open = missed;
+            }
+        } catch (IOException | RuntimeException e) {
+            LOG.error("cannot tell which users of this host have connected: {}", Reason.of(e));
+            open.forEach(question -> question.answer().completeExceptionally(e));
+        }
+    }
+
+    private void answer(Question question, @Nullable Socket ours, @Nullable Socket theirs) throws IOException {
+        if (ours == null || !ours.isOpen() || (theirs == null ? !ours.isEstablished() : !theirs.isOpen())) {
+            question.answer().completeExceptionally(new IOException("it was closed before its user was known"));
+        } else if (theirs == null) {
+            question.answer().complete(translated(question.ends().remote()));
+        } else if (theirs.uid() == 0 || theirs.uid() == ours.uid()) {
+            question.answer().complete(AS_CLAIMED);
+        } else {
+            accountReader.execute(() -> {
+                Credential owner = accounts.user(theirs.uid())
+                        .orElse(new Credential(theirs.uid(), Credential.NOBODY.gid(), List.of()));
+                question.answer().complete(claimed -> within(owner, claimed));
+            });
+        }
+    }
+
+    /** For a connection that lives, and whose socket has other addresses than we see. Only its port can vouch for it. */
+    private static UnaryOperator<Credential> translated(InetSocketAddress remote) throws IOException {
+        if (remote.getPort()
+                < Integer.parseInt(Files.readAllLines(FIRST_UNPRIVILEGED_PORT).get(0))) {
+            return AS_CLAIMED;
+        }
+        LOG.warn("{} counts as anonymous: it comes from this host through NAT, and not from a privileged port", remote);
+        return claimed -> Credential.NONE;
+    }
+
+    /** The owner, with those of the claimed groups that are its own. */
+    private static Credential within(Credential owner, Credential claimed) {
+        return claimed.anonymous()
+                ? claimed
+                : new Credential(
+                        owner.uid(),
+                        owner.inGroup(claimed.gid()) ? claimed.gid() : owner.gid(),
+                        claimed.groups().stream().filter(owner::inGroup).toList());
+    }
+}
