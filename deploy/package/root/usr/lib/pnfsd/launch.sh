@@ -35,7 +35,8 @@ run_java() {
   [[ $home != *:* ]] || die "Java cannot load from $home, as that has a colon; move pnfsd to another path"
   # The JVM's own warnings would otherwise go to standard output, in the middle of a command's JSON.
   options=(-Xlog:disable '-Xlog:all=warning,cds*=off:stderr' -XX:+ExitOnOutOfMemoryError
-    -Dio.netty.leakDetection.level=disabled "-Dpnfsd.command=$0")
+    -Dio.netty.leakDetection.level=disabled "-Dpnfsd.command=$0"
+    "-Djna.boot.library.path=$native/com/sun/jna/linux-${HOSTTYPE/_/-}")
   # The build's archive of loaded classes suits only the JDK that made it.
   [[ ! -f $archive ]] || options+=("-XX:SharedArchiveFile=$archive")
   [[ ! -t 2 ]] || options+=(-Dpnfsd.terminal=true)
@@ -50,8 +51,7 @@ run_java() {
         -XX:FreqInlineSize=100 -XX:InlineSmallCode=1000 -XX:MaxInlineLevel=9
         -XX:Tier4InvocationThreshold=1000 -XX:Tier4MinInvocationThreshold=200 -XX:Tier4CompileThreshold=3000
         -XX:Tier4LoadFeedback=100
-        "-Djava.library.path=$native:$native/META-INF/native"
-        "-Djna.boot.library.path=$native/com/sun/jna/linux-${HOSTTYPE/_/-}")
+        "-Djava.library.path=$native:$native/META-INF/native")
       ;;
     *) options+=(-XX:TieredStopAtLevel=1 -XX:-UsePerfData -Xmx512m) ;;
   esac

@@ -20,6 +20,7 @@ import io.pnfsd.cluster.store.WatchedStore;
 import io.pnfsd.cluster.store.WitnessedStore;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.layout.LayoutType;
+import io.pnfsd.mds.admin.AclAdministration;
 import io.pnfsd.mds.admin.Administration;
 import io.pnfsd.mds.admin.ClientAdministration;
 import io.pnfsd.mds.admin.ExportsAdministration;
@@ -281,6 +282,7 @@ public final class MetadataServer {
                 new ShareKeys(store, settings.secret(), cluster)));
         new SnapshotAdministration(forVolumes, snapshots, sharing, settings.secret()).addTo(forCommands);
         new Administration(forVolumes, namespace, data).addTo(forCommands);
+        new AclAdministration(forVolumes, store, inodes).addTo(forCommands);
         var reloader =
                 new ExportsReloader(settings.exports(), volumes, names, passes, paths -> checkPaths(settings, paths));
         new ExportsAdministration(volumes, names, reloader).addTo(forCommands);

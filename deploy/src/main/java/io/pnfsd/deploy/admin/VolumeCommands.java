@@ -15,6 +15,7 @@ public final class VolumeCommands {
         return new CommandLine(new VolumeCommands())
                 .addSubcommand("restore", new RestoreCommand(console))
                 .addSubcommand("fill", new FillCommand(console))
+                .addSubcommand("acls", new AclsCommand(console))
                 .addSubcommand("clone", new CloneCommand(console))
                 .addSubcommand("cache", new CacheCommand(console))
                 .addSubcommand("share", new ShareCommand(console))

@@ -13,6 +13,7 @@ import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nfs.xdr.XdrException;
 import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
+import io.pnfsd.nrv.acl.Acl;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
@@ -27,6 +28,9 @@ public final class RemoteFile {
 
     private static final int PAGE_BYTES = 256 << 10;
     private static final int MAX_LINK_BYTES = 4096;
+
+    /** Not an {@link Attribute}, as only other servers have it. */
+    private static final Bitmap ACL = new Bitmap(1L << 12, 0);
 
     private final Mount mount;
     private final @Nullable RemoteFile parent;
@@ -125,6 +129,21 @@ public final class RemoteFile {
             }
             return new Page(entries, cookie, verifier, last);
         });
+    }
+
+    public Acl acl() throws IOException {
+        try {
+            return mount.call(Request.at(handle).add(Op.GETATTR, ACL::encode), reply -> {
+                XdrIn in = reply.next(Op.GETATTR);
+                return Bitmap.decode(in).isEmpty() ? Acl.NONE : Acl.ofNfs4(in.getOpaque(in.remaining()));
+            });
+        } catch (NfsException e) {
+            return switch (e.status()) {
+                case ATTRNOTSUPP -> Acl.NONE;
+                case ACCESS, PERM -> Acl.UNKNOWN;
+                default -> throw e;
+            };
+        }
     }
 
     public byte[] readLink() throws IOException {

@@ -3,6 +3,7 @@ package io.pnfsd.deploy.copy;
 import io.pnfsd.deploy.client.Stat;
 import io.pnfsd.nfs.wire.FileType;
 import io.pnfsd.nfs.wire.Name;
+import io.pnfsd.nrv.acl.Acl;
 import java.io.IOException;
 import java.util.List;
 import java.util.function.Consumer;
@@ -16,8 +17,10 @@ final class Copier {
     private final int umask;
     private final Progress progress;
     private final Consumer<PathFailure> failures;
+    private final Consumer<String> warnings;
 
-    Copier(int umask, Progress progress, Consumer<PathFailure> failures) {
+    Copier(int umask, Progress progress, Consumer<PathFailure> failures, Consumer<String> warnings) {
+        this.warnings = warnings;
         this.umask = umask;
         this.progress = progress;
         this.failures = failures;
@@ -38,7 +41,10 @@ final class Copier {
             if (target != null) {
                 checkOverwrite(from, source, to, target);
             }
-            int mode = source.mode() & 0777 & ~umask;
+            // A target that exists keeps its mode, unless it has gone by the time that it is opened.
+            int mode = source.isLink() || (target != null && !target.isLink())
+                    ? source.mode() & OWNER_ALL
+                    : modeOfCopy(from, source);
             if (source.isDirectory()) {
                 copyDirectory(from, to, target == null, mode, depth);
             } else if (source.isLink()) {
@@ -59,6 +65,18 @@ final class Copier {
                 progress.fileDone();
             }
         });
+    }
+
+    /** For a new file, which gets no ACL and may get another group. */
+    private int modeOfCopy(Place from, Stat source) throws PathFailure {
+        Acl acl = PathFailure.get(from, from::acl);
+        int mode = source.mode() & 0777 & ~umask;
+        int narrowed = source.isDirectory() ? acl.narrowDirectory(mode, null) : acl.narrow(mode);
+        if (narrowed != mode) {
+            warnings.accept("%s: its ACL is not copied, so the copy has the mode %04o, not %04o"
+                    .formatted(from, narrowed, mode));
+        }
+        return narrowed;
     }
 
     private static boolean isSpecial(@Nullable Stat stat) {
@@ -99,7 +117,11 @@ final class Copier {
         }
         to.syncNames();
         if (create && (mode & OWNER_ALL) != OWNER_ALL) {
-            to.setMode(mode);
+            // Only the owner's bits, as a default ACL may have given it fewer of the others than were asked for.
+            Stat made = to.stat();
+            if (made != null) {
+                to.setMode(made.mode() & (mode | ~OWNER_ALL));
+            }
         }
     }
 }

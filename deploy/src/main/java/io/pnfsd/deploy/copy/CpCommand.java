@@ -61,11 +61,18 @@ public final class CpCommand implements Callable<Integer> {
                     refuseLinkOntoItsFile(from, to);
                 }
                 boolean isNew = to.stat() == null || stat.isLink();
-                new Copier(caller.umask(), progress, failure -> {
-                            progress.erase();
-                            console.error(Reason.of(failure));
-                            failed = true;
-                        })
+                new Copier(
+                                caller.umask(),
+                                progress,
+                                failure -> {
+                                    progress.erase();
+                                    console.error(Reason.of(failure));
+                                    failed = true;
+                                },
+                                warning -> {
+                                    progress.erase();
+                                    console.error("warning: " + warning);
+                                })
                         .copy(from, to);
                 if (isNew) {
                     requireNonNull(to.parent()).syncNames();

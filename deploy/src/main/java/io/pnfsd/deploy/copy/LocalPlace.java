@@ -10,6 +10,7 @@ import io.pnfsd.deploy.client.Source;
 import io.pnfsd.deploy.client.Stat;
 import io.pnfsd.nfs.wire.FileType;
 import io.pnfsd.nfs.wire.Name;
+import io.pnfsd.nrv.acl.Acl;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.channels.FileChannel;
@@ -60,6 +61,11 @@ record LocalPlace(Path path, boolean following) implements Place {
                 "",
                 "",
                 ((FileTime) requireNonNull(found.get("lastModifiedTime"))).toInstant());
+    }
+
+    @Override
+    public Acl acl() throws IOException {
+        return LocalAcls.of(path);
     }
 
     @Override

@@ -30,6 +30,12 @@ final class Names {
         return of(URLDecoder.decode(escaped, ISO_8859_1).getBytes(ISO_8859_1));
     }
 
+    /** A whole path, as the C library takes it. */
+    static byte[] toCString(Path path) {
+        return (URLDecoder.decode(path.toUri().getRawPath().replace("+", "%2B"), ISO_8859_1) + "\0")
+                .getBytes(ISO_8859_1);
+    }
+
     /** A relative path of just this name. */
     static Path toPath(Name name) {
         byte[] bytes = XdrIn.of(XdrOut.toBytes(name::encode)).getOpaque(Name.MAX_BYTES);

@@ -4,6 +4,7 @@ import io.pnfsd.deploy.client.Sink;
 import io.pnfsd.deploy.client.Source;
 import io.pnfsd.deploy.client.Stat;
 import io.pnfsd.nfs.wire.Name;
+import io.pnfsd.nrv.acl.Acl;
 import java.io.IOException;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -20,6 +21,9 @@ sealed interface Place permits LocalPlace, RemotePlace {
     /** The directory that really holds it, whatever links led here. Null for the root. */
     @Nullable
     Place parent() throws IOException;
+
+    /** For a file that exists. */
+    Acl acl() throws IOException;
 
     Place child(Name name) throws IOException;
 

@@ -12,6 +12,7 @@ import io.pnfsd.deploy.client.Source;
 import io.pnfsd.deploy.client.Stat;
 import io.pnfsd.nfs.wire.Name;
 import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nrv.acl.Acl;
 import java.io.IOException;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -39,6 +40,11 @@ record RemotePlace(RemoteFile directory, @Nullable Name name, String shown) impl
     public @Nullable Stat stat() throws IOException {
         RemoteFile file = find();
         return file == null ? null : file.stat();
+    }
+
+    @Override
+    public Acl acl() throws IOException {
+        return existing().acl();
     }
 
     @Override

@@ -15,6 +15,7 @@ import io.pnfsd.mds.exports.ExportPath;
 import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.pool.Pool;
 import io.pnfsd.mds.repair.Repairs;
+import io.pnfsd.mds.restore.LostAcls;
 import io.pnfsd.mds.restore.Restores;
 import io.pnfsd.mds.scrub.Scrubber;
 import io.pnfsd.mds.survey.Survey;
@@ -135,9 +136,11 @@ public record VolumeAdministration(
                 volume.number(),
                 exported,
                 progress.restore(),
-                Stream.concat(
+                Stream.of(
                                 cache.map(CacheVolume::warnings).orElse(progress.warnings()).stream(),
+                                new LostAcls(store).warning(volume).stream(),
                                 new ScrubWarnings(scrubber, survey).warning(volume).stream())
+                        .flatMap(warnings -> warnings)
                         .toList(),
                 volume.isCache() ? null : survey.obstacleToRepair(volume).orElse(null),
                 scrubber.scrubs(volume),

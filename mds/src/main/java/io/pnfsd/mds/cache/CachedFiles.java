@@ -14,11 +14,13 @@ import io.pnfsd.mds.inode.Transaction;
 import io.pnfsd.mds.namespace.ChangeInfo;
 import io.pnfsd.mds.namespace.NrvTerms;
 import io.pnfsd.mds.restore.Arrival;
+import io.pnfsd.mds.restore.LostAcls;
 import io.pnfsd.nfs.rpc.Blocking;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.FileType;
 import io.pnfsd.nfs.wire.NfsException;
 import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nrv.acl.Acl;
 import io.pnfsd.nrv.store.FileAttributes;
 import io.pnfsd.nrv.store.FileKind;
 import io.pnfsd.nrv.store.Node;
@@ -166,7 +168,11 @@ final class CachedFiles {
             throw origin.failed(new IOException("a file has become too large, or a link cannot be read"));
         }
         try (Transaction transaction = inodes.lock(file)) {
-            Inode inode = images.updated(transaction.get(file), arrival.node());
+            Inode old = transaction.get(file);
+            Inode inode = images.updated(
+                    old,
+                    arrival.node(),
+                    images.modeOf(transaction, old, arrival.node().attributes(), arrival.acl()));
             transaction.put(
                     inode.type() == FileType.SYMLINK ? inode.with(new Content.Symlink(arrival.target())) : inode);
             images.setExtendedAttributes(transaction, file, arrival);
@@ -190,6 +196,7 @@ final class CachedFiles {
             List<FileId> others,
             Consumer<Transaction> alsoCommit) {
         Set<FileId> surprises = new HashSet<>();
+        Map<FileId, Acl> newAcls = new HashMap<>();
         changes.forEach((file, change) -> {
             Tie tie = ties.get(file);
             long size = effect == null ? change.before().size() : effect.size();
@@ -202,6 +209,10 @@ final class CachedFiles {
             } else if (effect != null) {
                 data.shutOutReaders(file, tie, effect);
             }
+            if (surprises.contains(file)
+                    || change.after().mode() != change.before().mode()) {
+                newAcls.put(file, aclAfterChange(new Node(tie.handle(), change.after())));
+            }
         });
         Map<FileId, ChangeInfo> results = new HashMap<>();
         try (Transaction transaction = inodes.lock(
@@ -210,8 +221,11 @@ final class CachedFiles {
                 boolean expected = !surprises.contains(file);
                 // A client keeps what it has cached if "before" is the value that it knows.
                 long before = expected ? transaction.get(file).stamps().change() : inodes.tick();
-                Tie tie = ties.get(file).at(change.after(), expected, expected);
-                Inode inode = images.updated(transaction.get(file), new Node(tie.handle(), change.after()));
+                Acl acl = newAcls.get(file);
+                Tie tie = ties.get(file).at(change.after(), expected && !Acl.UNKNOWN.equals(acl), expected);
+                Inode old = transaction.get(file);
+                int mode = acl == null ? old.ownership().mode() : images.modeOf(transaction, old, change.after(), acl);
+                Inode inode = images.updated(old, new Node(tie.handle(), change.after()), mode);
                 boolean patches = effect != null && inode.storage() != null;
                 transaction.put(patches ? data.apply(transaction, inode, requireNonNull(effect)) : inode);
                 ties.put(transaction, file, patches ? tie.patched() : tie);
@@ -221,6 +235,17 @@ final class CachedFiles {
             transaction.commit();
         }
         return results;
+    }
+
+    /** It does not wait out an outage, as that would have the change made again. The file is private until the next look. */
+    Acl aclAfterChange(Node node) {
+        try {
+            return node.attributes().hasExtendedAttributes()
+                    ? Blocking.join(Arrival.fetch(origin.link(), node)).acl()
+                    : Acl.NONE;
+        } catch (IOException outage) {
+            return Acl.UNKNOWN;
+        }
     }
 
     /** Drops a file that the origin no longer has, and that the caller has locked. Entries may still name it. */
@@ -241,6 +266,7 @@ final class CachedFiles {
                 done = entries.size() < BATCH;
                 if (done) {
                     ties.remove(transaction, file);
+                    LostAcls.remove(transaction.batch(), file);
                     // A regular file stays as an orphan while it is open, or its CLOSE would fail.
                     transaction.dropLinks(transaction.get(file), inode.links());
                 } else {

@@ -11,8 +11,10 @@ import io.pnfsd.mds.inode.Storage;
 import io.pnfsd.mds.inode.Transaction;
 import io.pnfsd.mds.namespace.NrvTerms;
 import io.pnfsd.mds.restore.Arrival;
+import io.pnfsd.mds.restore.LostAcls;
 import io.pnfsd.mds.store.Keys;
 import io.pnfsd.nfs.wire.FileId;
+import io.pnfsd.nrv.acl.Acl;
 import io.pnfsd.nrv.store.FileAttributes;
 import io.pnfsd.nrv.store.Node;
 import org.jspecify.annotations.Nullable;
@@ -29,16 +31,31 @@ record Images(Inodes inodes, Ties ties) {
             case BLOCK_DEVICE, CHARACTER_DEVICE, SOCKET, FIFO ->
                 new Content.Special(NrvTerms.typeOf(about.kind()), about.major(), about.minor());
         };
-        ties.add(transaction, id, arrival.node());
+        ties.add(transaction, id, arrival.node(), !arrival.acl().equals(Acl.UNKNOWN));
         setExtendedAttributes(transaction, id, arrival);
-        return transaction.put(image(id, about, content));
+        if (arrival.acl().saysMoreThan(about.mode())) {
+            LostAcls.add(transaction.batch(), id, about.mode());
+        }
+        return transaction.put(image(id, about, arrival.acl().narrow(about.mode()), content));
+    }
+
+    /** The mode to show for a new version of a file. Once dismissed, it is listed again only if that mode changes. */
+    int modeOf(Transaction transaction, Inode old, FileAttributes about, Acl acl) {
+        int mode = acl.narrow(about.mode());
+        if (!acl.saysMoreThan(about.mode())) {
+            LostAcls.remove(transaction.batch(), old.id());
+        } else if (mode != old.ownership().mode()) {
+            LostAcls.add(transaction.batch(), old.id(), about.mode());
+        }
+        return mode;
     }
 
     /** An inode as a new version of its file has it. It keeps its DSs and its entries. */
-    Inode updated(Inode old, Node node) {
+    Inode updated(Inode old, Node node, int mode) {
         return image(
                 old.id(),
                 node.attributes(),
+                mode,
                 old.content() instanceof Content.Regular file
                         ? regular(node, file.createVerifier(), file.storage())
                         : old.content());
@@ -50,10 +67,10 @@ record Images(Inodes inodes, Ties ties) {
                 node.attributes().size(), createVerifier, storage, Origin.of(Source.idOfCache(ties.volume()), node));
     }
 
-    private Inode image(FileId id, FileAttributes about, Content content) {
+    private Inode image(FileId id, FileAttributes about, int mode, Content content) {
         return new Inode(
                 id,
-                new Ownership(about.uid(), about.gid(), about.mode() & Ownership.ALL_BITS),
+                new Ownership(about.uid(), about.gid(), mode & Ownership.ALL_BITS),
                 Math.max(1, about.links()),
                 new Stamps(about.accessed(), about.modified(), about.changed(), inodes.tick()),
                 content);

@@ -15,40 +15,52 @@ import io.pnfsd.nrv.store.Node;
  * @param listed whether a directory's entries are exactly the names of that version. Otherwise each is only a hint.
  * @param serial that of a regular file's last placement
  * @param patches how many ranges of its present placement have been made ABSENT again
+ * @param narrowed false if the inode is from format 1, whose modes take no account of ACLs
  */
-record Tie(Handle handle, long change, boolean whole, boolean listed, int serial, int patches) {
-    static Tie to(Node node) {
-        return new Tie(node.handle(), node.attributes().change(), true, false, 0, 0);
+record Tie(Handle handle, long change, boolean whole, boolean listed, int serial, int patches, boolean narrowed) {
+    static Tie to(Node node, boolean whole) {
+        return new Tie(node.handle(), node.attributes().change(), whole, false, 0, 0, true);
     }
 
     /** Whether what is cached is of the version that has these attributes. */
     boolean matches(FileAttributes about) {
-        return whole && change == about.change();
+        return whole && change == about.change() && (narrowed || !about.hasExtendedAttributes());
     }
 
     Tie at(FileAttributes about, boolean isWhole, boolean staysListed) {
-        return new Tie(handle, about.change(), isWhole, listed && staysListed, serial, patches);
+        return new Tie(handle, about.change(), isWhole, listed && staysListed, serial, patches, true);
     }
 
     Tie listed(boolean isListed) {
-        return new Tie(handle, change, whole, isListed, serial, patches);
+        return new Tie(handle, change, whole, isListed, serial, patches, narrowed);
     }
 
     Tie placedAgain(int leastSerial) {
-        return new Tie(handle, change, whole, listed, Math.max(serial + 1, leastSerial), 0);
+        return new Tie(handle, change, whole, listed, Math.max(serial + 1, leastSerial), 0, narrowed);
     }
 
     Tie patched() {
-        return new Tie(handle, change, whole, listed, serial, patches + 1);
+        return new Tie(handle, change, whole, listed, serial, patches + 1, narrowed);
     }
 
     static Tie decode(XdrIn in) {
         return new Tie(
-                Origin.decodeHandle(in), in.getLong(), in.getBoolean(), in.getBoolean(), in.getInt(), in.getInt());
+                Origin.decodeHandle(in),
+                in.getLong(),
+                in.getBoolean(),
+                in.getBoolean(),
+                in.getInt(),
+                in.getInt(),
+                in.remaining() > 0 && in.getBoolean());
     }
 
     void encode(XdrOut out) {
         Origin.encodeHandle(handle, out);
-        out.putLong(change).putBoolean(whole).putBoolean(listed).putInt(serial).putInt(patches);
+        out.putLong(change)
+                .putBoolean(whole)
+                .putBoolean(listed)
+                .putInt(serial)
+                .putInt(patches)
+                .putBoolean(narrowed);
     }
 }

@@ -39,8 +39,8 @@ record Ties(Store store, int volume) {
         return new FileId(volume, handle.file() | Long.MIN_VALUE);
     }
 
-    void add(Transaction transaction, FileId file, Node node) {
-        put(transaction, file, Tie.to(node));
+    void add(Transaction transaction, FileId file, Node node, boolean whole) {
+        put(transaction, file, Tie.to(node, whole));
         transaction.batch().put(keyOf(node.handle()), file::encode);
     }
 

@@ -27,6 +27,7 @@ import io.pnfsd.nfs.wire.NfsException;
 import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nfs.wire.WriteArguments;
 import io.pnfsd.nfs.wire.WriteResult;
+import io.pnfsd.nrv.store.FileAttributes;
 import io.pnfsd.nrv.store.FileKind;
 import io.pnfsd.nrv.store.Handle;
 import io.pnfsd.nrv.store.StoreChanges;
@@ -55,6 +56,7 @@ record WriteThrough(
         Caches.Context context)
         implements Changes {
     private static final int TO_CHANGE_NAMES = Ownership.WRITE | Ownership.EXECUTE;
+    private static final int GROUP_AND_OTHERS = 0077;
 
     private Inodes inodes() {
         return images.inodes();
@@ -119,7 +121,7 @@ record WriteThrough(
         } catch (NfsException e) {
             throw e.status() == Status.EXIST ? Status.DELAY.error() : e; // The next search finds it.
         }
-        var arrival = new Arrival(made.file(), wanted.target(), List.of(), 0, false);
+        var arrival = new Arrival(made.file(), wanted.target(), List.of(), files.aclAfterChange(made.file()), 0, false);
         long verifier = content instanceof Content.Regular regular ? regular.createVerifier() : 0;
         Map<FileId, ChangeInfo> changed = files.absorb(
                 Map.of(directory, made.directory()),
@@ -297,7 +299,10 @@ record WriteThrough(
                             file,
                             new NewAttributes(
                                     change.size(),
-                                    setsMode ? after.ownership().mode() : null,
+                                    setsMode
+                                            ? modeToSet(
+                                                    before, after.ownership().mode())
+                                            : null,
                                     change.uid(),
                                     change.gid(),
                                     change.accessed() == null
@@ -309,6 +314,16 @@ record WriteThrough(
                 },
                 file);
         return requireNonNull(changed.get(file));
+    }
+
+    /** What is shown for the group and the others may have been narrowed. Unless that is to change, the origin keeps its own. */
+    private int modeToSet(Inode shown, int wanted) {
+        if (((shown.ownership().mode() ^ wanted) & GROUP_AND_OTHERS) != 0) {
+            return wanted;
+        }
+        Handle handle = handleOf(shown.id());
+        FileAttributes real = origin.ask(client -> client.attributes(handle));
+        return real.hasExtendedAttributes() ? (wanted & ~GROUP_AND_OTHERS) | (real.mode() & GROUP_AND_OTHERS) : wanted;
     }
 
     @CanIgnoreReturnValue
@@ -358,9 +373,13 @@ record WriteThrough(
     }
 
     private Map<FileId, ChangeInfo> write(FileId file, long offset, ByteBuf bytes, Credential who) {
-        Ownership ownership = inodes().get(file).ownership();
+        Inode before = inodes().get(file);
+        Ownership ownership = before.ownership();
         if (!ownership.afterWriteBy(who).equals(ownership)) {
-            set(file, new NewAttributes(null, ownership.afterWriteBy(who).mode(), null, null, null, null));
+            set(
+                    file,
+                    new NewAttributes(
+                            null, modeToSet(before, ownership.afterWriteBy(who).mode()), null, null, null, null));
         }
         long end = offset + bytes.readableBytes();
         Handle handle = handleOf(file);

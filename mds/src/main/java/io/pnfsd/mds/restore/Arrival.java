@@ -15,6 +15,7 @@ import io.pnfsd.mds.namespace.NrvTerms;
 import io.pnfsd.mds.store.Keys;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.Nfs;
+import io.pnfsd.nrv.acl.Acl;
 import io.pnfsd.nrv.store.AttributePage;
 import io.pnfsd.nrv.store.FileAttributes;
 import io.pnfsd.nrv.store.FileKind;
@@ -24,6 +25,7 @@ import io.pnfsd.nrv.store.NrvException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import org.slf4j.LoggerFactory;
@@ -33,57 +35,66 @@ import org.slf4j.LoggerFactory;
  *
  * @param target a symbolic link's
  * @param attributes its {@code user.} extended attributes, without that prefix
- * @param dropped how many extended attributes NFS cannot carry
+ * @param dropped how many other extended attributes NFS cannot carry
  * @param altered whether it is not as it was in the snapshot, or not all of it could be read
  */
 @SuppressWarnings("ArrayRecordComponent")
-public record Arrival(Node node, byte[] target, List<AttributePage.Item> attributes, int dropped, boolean altered) {
-
+public record Arrival(
+        Node node, byte[] target, List<AttributePage.Item> attributes, Acl acl, int dropped, boolean altered) {
     /** Fails only for an outage: one file that cannot be read must not hold up its directory. */
     public static CompletableFuture<Arrival> fetch(SourceLink link, Node node) {
-        Arrival bare =
-                new Arrival(node, new byte[0], List.of(), 0, node.attributes().outdated());
+        Arrival bare = new Arrival(
+                node, new byte[0], List.of(), Acl.NONE, 0, node.attributes().outdated());
         CompletableFuture<Arrival> linked = node.attributes().kind() != FileKind.SYMLINK
                 ? CompletableFuture.completedFuture(bare)
                 : link.call(store -> store.readLink(node.handle()))
-                        .thenApply(target -> new Arrival(node, target, List.of(), 0, bare.altered()))
+                        .thenApply(target -> new Arrival(node, target, List.of(), Acl.NONE, 0, bare.altered()))
                         .exceptionally(bare::despite);
         return !node.attributes().hasExtendedAttributes()
                 ? linked
-                : linked.thenCompose(arrival -> arrival.withAttributes(link).exceptionally(arrival::despite));
+                : linked.thenCompose(arrival -> arrival.withAttributes(link, 0).exceptionally(arrival::despite));
     }
 
     private Arrival despite(Throwable failure) {
         if (failure.getCause() instanceof NrvException refusal && !refusal.isOutage()) {
             LoggerFactory.getLogger(Arrival.class)
                     .warn("cannot restore all of a file: {}", SourceLink.reasonOf(refusal));
-            return new Arrival(node, target, attributes, dropped, true);
+            return new Arrival(node, target, attributes, isLink() ? Acl.NONE : Acl.UNKNOWN, dropped, true);
         }
         throw new CompletionException(Objects.requireNonNullElse(failure.getCause(), failure));
     }
 
-    private CompletableFuture<Arrival> withAttributes(SourceLink link) {
-        return link.call(store -> store.extendedAttributes(node.handle(), attributes.size() + dropped))
-                .thenCompose(page -> {
-                    List<AttributePage.Item> kept = new ArrayList<>(attributes);
-                    page.items().stream()
-                            .flatMap(
-                                    item -> NrvTerms.unqualified(item.name())
-                                            .map(name -> new AttributePage.Item(name, item.value()))
-                                            .stream())
-                            .filter(Arrival::fits)
-                            .limit(ExtendedAttributes.MAX_PER_FILE - kept.size())
-                            .forEach(kept::add);
-                    var more = new Arrival(
-                            node,
-                            target,
-                            kept,
-                            attributes.size() + dropped + page.items().size() - kept.size(),
-                            altered);
-                    return page.end() || page.items().isEmpty()
-                            ? CompletableFuture.completedFuture(more)
-                            : more.withAttributes(link);
-                });
+    /** A link's permissions mean nothing. */
+    private boolean isLink() {
+        return node.attributes().kind() == FileKind.SYMLINK;
+    }
+
+    private CompletableFuture<Arrival> withAttributes(SourceLink link, int seen) {
+        return link.call(store -> store.extendedAttributes(node.handle(), seen)).thenCompose(page -> {
+            Arrival more = with(page.items());
+            return page.end() || page.items().isEmpty()
+                    ? CompletableFuture.completedFuture(more)
+                    : more.withAttributes(link, seen + page.items().size());
+        });
+    }
+
+    private Arrival with(List<AttributePage.Item> items) {
+        List<AttributePage.Item> kept = new ArrayList<>(attributes);
+        Acl acls = acl;
+        int left = dropped;
+        for (AttributePage.Item item : items) {
+            Optional<AttributePage.Item> user = NrvTerms.unqualified(item.name())
+                    .map(name -> new AttributePage.Item(name, item.value()))
+                    .filter(Arrival::fits);
+            if (Acl.isHeldIn(item.name())) {
+                acls = isLink() ? acls : acls.and(Acl.of(item.name(), item.value()));
+            } else if (user.isPresent() && kept.size() < ExtendedAttributes.MAX_PER_FILE) {
+                kept.add(user.get());
+            } else {
+                left++;
+            }
+        }
+        return new Arrival(node, target, kept, acls, left, altered);
     }
 
     private static boolean fits(AttributePage.Item item) {
@@ -141,9 +152,16 @@ public record Arrival(Node node, byte[] target, List<AttributePage.Item> attribu
                 item -> batch.put(Keys.extendedAttribute(id, item.name()), out -> out.putOpaque(item.value())));
         Backlog.Tally.IMPORTED_BYTES.add(batch, id.volume(), about.kind() == FileKind.REGULAR ? origin.usedBytes() : 0);
         Backlog.Tally.DROPPED_ATTRIBUTES.add(batch, id.volume(), dropped);
+        int mode = about.mode() & Ownership.ALL_BITS;
+        if (acl.saysMoreThan(mode)) {
+            LostAcls.add(batch, id, mode);
+        }
         return transaction.put(new Inode(
                 id,
-                new Ownership(about.uid(), about.gid(), about.mode() & Ownership.ALL_BITS),
+                new Ownership(
+                        about.uid(),
+                        about.gid(),
+                        about.kind() == FileKind.DIRECTORY ? acl.narrowDirectory(mode, about.gid()) : acl.narrow(mode)),
                 links,
                 new Stamps(about.accessed(), about.modified(), about.changed(), change),
                 content));

@@ -157,7 +157,7 @@ public final class Restores implements AbsentNames, AutoCloseable {
         Plan plan = new Plan(source, filling, 0, usage.exact() ? total : Plan.NOT_RESERVED);
         try (Transaction transaction = context.inodes().lock(volume.root())) {
             requireEmpty(volume);
-            transaction.batch().deleteAll(Keys.tallies(volume.number()));
+            transaction.batch().deleteAll(Keys.tallies(volume.number())).deleteAll(Keys.lostAcls(volume.number()));
             transaction.deleteExtendedAttributes(volume.root());
             root.addTo(
                     transaction,
@@ -346,7 +346,7 @@ public final class Restores implements AbsentNames, AutoCloseable {
         if (dropped > 0) {
             warnings.add(
                     dropped
-                            + " ACLs or other extended attributes outside 'user.' were not restored, as pnfsd cannot serve them");
+                            + " extended attributes outside 'user.' were not restored, as pnfsd cannot serve them; 'pnfsd volume acls --dismiss' ends this warning");
         }
         Plan plan = plans.of(volume.number());
         Restore restore = active.get(volume.number());

@@ -36,6 +36,7 @@ public final class Keys {
     private static final char REMOVED_NAMES = 'e';
     private static final char HARD_LINKS = 'h';
     private static final char TALLIES = 't';
+    private static final char LOST_ACLS = 'L';
     private static final char ORDERS = 'r';
     private static final char EXTENDED_ATTRIBUTES = 'a';
     private static final char INODES = 'i';
@@ -71,6 +72,7 @@ public final class Keys {
                         REMOVED_NAMES,
                         HARD_LINKS,
                         TALLIES,
+                        LOST_ACLS,
                         SCRUBS,
                         SHARES,
                         CACHES,
@@ -124,6 +126,14 @@ public final class Keys {
 
     public static byte[] tally(int volume, String name) {
         return Store.key(TALLIES, out -> out.putInt(volume).putString(name));
+    }
+
+    public static byte[] lostAcls(int volume) {
+        return ofVolume(LOST_ACLS, volume);
+    }
+
+    public static byte[] lostAcl(FileId file) {
+        return Store.key(LOST_ACLS, file::encode);
     }
 
     public static byte[] absent(boolean directories, int volume) {

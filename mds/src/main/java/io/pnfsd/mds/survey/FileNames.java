@@ -10,6 +10,7 @@ import io.pnfsd.mds.store.Keys;
 import io.pnfsd.mds.volume.Volume;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.Name;
+import java.util.Collection;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
@@ -23,7 +24,8 @@ import java.util.stream.Collectors;
  * entries. It fetches no ABSENT directory.
  */
 public record FileNames(Store store, Inodes inodes) {
-    private record Place(FileId directory, Name name) {}
+    /** A name in a directory. */
+    public record Place(FileId directory, Name name) {}
 
     /** Some tens of seconds of reading. A file that has not been met by then is given by its number. */
     private static final long MAX_ENTRIES = 20_000_000;
@@ -35,10 +37,24 @@ public record FileNames(Store store, Inodes inodes) {
 
     /** One path for each file, in their order. It is not yet {@code Printable}. */
     public List<String> of(Volume volume, List<FileId> files) {
-        Map<FileId, Place> places =
-                locate(volume, files.stream().filter(this::hasName).collect(Collectors.toSet()));
+        Map<FileId, Place> places = locate(
+                Keys.cookies(volume.number()),
+                files.stream().filter(this::hasName).collect(Collectors.toSet()));
+        places.putAll(locateDirectories(volume, places.values()));
+        return files.stream().map(file -> pathOf(volume, file, places)).toList();
+    }
+
+    /** The same for names that are known. It reads only the directories above them. */
+    public List<String> ofPlaces(Volume volume, List<Place> names) {
+        Map<FileId, Place> places = locateDirectories(volume, names);
+        return names.stream()
+                .map(name -> pathOf(volume, name.directory(), places) + "/" + name.name())
+                .toList();
+    }
+
+    private Map<FileId, Place> locateDirectories(Volume volume, Collection<Place> below) {
         Set<FileId> directories = new HashSet<>();
-        for (Place place : places.values()) {
+        for (Place place : below) {
             FileId directory = place.directory();
             for (int depth = 0;
                     depth < MAX_DEPTH && !directory.equals(volume.root()) && directories.add(directory);
@@ -46,8 +62,11 @@ public record FileNames(Store store, Inodes inodes) {
                 directory = parentOf(directory);
             }
         }
-        places.putAll(locate(volume, directories));
-        return files.stream().map(file -> pathOf(volume, file, places)).toList();
+        Map<FileId, Place> places = new HashMap<>();
+        directories.stream()
+                .collect(Collectors.groupingBy(this::parentOf, Collectors.toSet()))
+                .forEach((parent, children) -> places.putAll(locate(Keys.cookies(parent), children)));
+        return places;
     }
 
     /** As in "3 files: /a, /b and 1 more", fit for a message. */
@@ -71,11 +90,11 @@ public record FileNames(Store store, Inodes inodes) {
                 .orElse(directory);
     }
 
-    private Map<FileId, Place> locate(Volume volume, Set<FileId> wanted) {
+    private Map<FileId, Place> locate(byte[] prefix, Set<FileId> wanted) {
         Map<FileId, Place> found = new HashMap<>();
         LongAdder seen = new LongAdder();
         if (!wanted.isEmpty()) {
-            byte[] prefix = Keys.cookies(volume.number());
+
             store.scan(prefix, prefix, (key, value) -> {
                 Entry entry = Entry.decode(value);
                 if (wanted.contains(entry.file())) {

@@ -2,6 +2,7 @@ package io.pnfsd.nrv.directory;
 
 import com.google.common.util.concurrent.Striped;
 import io.netty.buffer.ByteBuf;
+import io.pnfsd.nrv.acl.Acl;
 import io.pnfsd.nrv.store.FileAttributes;
 import io.pnfsd.nrv.store.FileKind;
 import io.pnfsd.nrv.store.Handle;
@@ -43,10 +44,11 @@ final class DirectoryChanges implements StoreChanges {
     public Created create(Handle directory, byte[] name, NewFile file) throws IOException {
         try (Scope scope = new Scope(directory)) {
             Subject parent = scope.directory(directory);
+            NewAttributes wanted = inheriting(file.attributes(), ExtendedAttributes.aclOf(parent.file()));
             Edits.make(parent.file(), name, file);
             Subject made = scope.child(parent, name);
             try {
-                Edits.set(made.file(), file.attributes());
+                Edits.set(made.file(), wanted);
                 scope.index().remember(List.of(made.file().place()));
             } catch (IOException e) {
                 Edits.unlink(parent.file(), made.file().place());
@@ -55,6 +57,20 @@ final class DirectoryChanges implements StoreChanges {
             Change change = scope.commit(made);
             return new Created(new Node(change.file(), change.after()), scope.commit(parent));
         }
+    }
+
+    /** The mode is set after the file is made, which would otherwise undo what the directory's default ACL denies. */
+    private static NewAttributes inheriting(NewAttributes asked, Acl directory) {
+        Integer mode = asked.mode();
+        return mode == null
+                ? asked
+                : new NewAttributes(
+                        asked.size(),
+                        directory.modeOfNewFile(mode),
+                        asked.uid(),
+                        asked.gid(),
+                        asked.accessed(),
+                        asked.modified());
     }
 
     @Override

@@ -1,0 +1,77 @@
+package io.pnfsd.mds.admin;
+
+import io.pnfsd.cluster.control.AclCalls;
+import io.pnfsd.cluster.control.AdminCalls;
+import io.pnfsd.cluster.control.ControlService;
+import io.pnfsd.cluster.store.Store;
+import io.pnfsd.mds.inode.Entry;
+import io.pnfsd.mds.inode.Inode;
+import io.pnfsd.mds.inode.Inodes;
+import io.pnfsd.mds.restore.LostAcls;
+import io.pnfsd.mds.store.Keys;
+import io.pnfsd.mds.survey.FileNames;
+import io.pnfsd.mds.volume.Volume;
+import io.pnfsd.nfs.wire.FileId;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicReference;
+import org.jspecify.annotations.Nullable;
+
+/** Answers the command {@code volume acls}. An inode does not know its names, so a listing reads all those of the volume. */
+public record AclAdministration(VolumeAdministration volumes, Store store, Inodes inodes) {
+    /** As many as fit in one record, even with the longest paths. */
+    private static final int FILES_PER_PAGE = AdminCalls.MAX_NAMED;
+
+    private static final int NAMES_PER_PAGE = 100_000;
+
+    private record Found(FileNames.Place place, Inode inode, int sourceMode) {}
+
+    public void addTo(ControlService service) {
+        service.on(AclCalls.LIST, (query, caller) -> list(volumes.volume(query.volume()), query.after()))
+                .on(AclCalls.DISMISS, (path, caller) -> {
+                    new LostAcls(store).dismiss(volumes.volume(path));
+                    return true;
+                });
+    }
+
+    private AclCalls.Page list(Volume volume, AclCalls.@Nullable Position after) {
+        LostAcls lost = new LostAcls(store);
+        if (!lost.anyIn(volume)) {
+            return new AclCalls.Page(List.of(), null);
+        }
+        List<AclCalls.File> files = new ArrayList<>();
+        if (after == null) {
+            lost.sourceModeOf(volume.root())
+                    .ifPresent(mode -> files.add(describe(volume.path(), inodes.get(volume.root()), mode)));
+        }
+        List<Found> found = new ArrayList<>();
+        AtomicInteger seen = new AtomicInteger();
+        AtomicReference<AclCalls.@Nullable Position> next = new AtomicReference<>();
+        byte[] prefix = Keys.cookies(volume.number());
+        byte[] from = after == null
+                ? prefix
+                : Keys.cookie(new FileId(volume.number(), after.directory()), after.cookie() + 1);
+        store.scan(prefix, from, (key, value) -> {
+            FileId directory = FileId.decode(key);
+            Entry entry = Entry.decode(value);
+            lost.sourceModeOf(entry.file())
+                    .flatMap(mode -> inodes.find(entry.file())
+                            .map(inode -> new Found(new FileNames.Place(directory, entry.name()), inode, mode)))
+                    .ifPresent(found::add);
+            boolean goesOn = found.size() < FILES_PER_PAGE && seen.incrementAndGet() < NAMES_PER_PAGE;
+            next.set(goesOn ? null : new AclCalls.Position(directory.number(), entry.cookie()));
+            return goesOn;
+        });
+        List<String> paths = new FileNames(store, inodes)
+                .ofPlaces(volume, found.stream().map(Found::place).toList());
+        for (int i = 0; i < found.size(); i++) {
+            files.add(describe(paths.get(i), found.get(i).inode(), found.get(i).sourceMode()));
+        }
+        return new AclCalls.Page(files, next.get());
+    }
+
+    private static AclCalls.File describe(String path, Inode inode, int sourceMode) {
+        return new AclCalls.File(path, "%04o".formatted(inode.ownership().mode()), "%04o".formatted(sourceMode));
+    }
+}
