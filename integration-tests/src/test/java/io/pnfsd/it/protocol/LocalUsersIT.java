@@ -3,6 +3,7 @@ package io.pnfsd.it.protocol;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import com.google.common.net.InetAddresses;
 import io.pnfsd.mds.names.SystemResolver;
 import io.pnfsd.mds.peers.LocalUsers;
 import io.pnfsd.nfs.rpc.Credential;
@@ -35,7 +36,7 @@ class LocalUsersIT extends ProtocolFixture {
     }
 
     private Credential believed(int uid, String from, String to) throws IOException {
-        try (ServerSocket server = new ServerSocket(0, 1, InetAddress.getByName(to));
+        try (ServerSocket server = new ServerSocket(0, 1, InetAddresses.forString(to));
                 Relay relay = new Relay(uid, from, (InetSocketAddress) server.getLocalSocketAddress());
                 Socket unused = new Socket(relay.address.getAddress(), relay.address.getPort());
                 Socket accepted = server.accept()) {
@@ -76,8 +77,9 @@ class LocalUsersIT extends ProtocolFixture {
             assertThat(believed(DAEMON, ends.get(0), ends.get(1)))
                     .isEqualTo(new Credential(DAEMON, DAEMON, List.of(DAEMON)));
         }
-        var elsewhere =
-                users.check(new InetSocketAddress("192.0.2.9", 2049), new InetSocketAddress("192.0.2.200", 40_000));
+        var elsewhere = users.check(
+                new InetSocketAddress(InetAddresses.forString("192.0.2.9"), 2049),
+                new InetSocketAddress(InetAddresses.forString("192.0.2.200"), 40_000));
         assertThat(elsewhere.join().apply(CLAIMED)).isEqualTo(CLAIMED);
     }
 

@@ -2,6 +2,7 @@ package io.pnfsd.it.protocol;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import com.google.common.net.InetAddresses;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 
@@ -35,7 +36,8 @@ final class Relay implements AutoCloseable {
                 .redirectError(ProcessBuilder.Redirect.INHERIT)
                 .start();
         address = new InetSocketAddress(
-                "127.0.0.1", Integer.parseInt(process.inputReader(UTF_8).readLine()));
+                InetAddresses.forString("127.0.0.1"),
+                Integer.parseInt(process.inputReader(UTF_8).readLine()));
     }
 
     @Override
