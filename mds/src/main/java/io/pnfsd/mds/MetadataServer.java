@@ -20,6 +20,7 @@ import io.pnfsd.cluster.store.WatchedStore;
 import io.pnfsd.cluster.store.WitnessedStore;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.layout.LayoutType;
+import io.pnfsd.mds.admin.AclAdministration;
 import io.pnfsd.mds.admin.Administration;
 import io.pnfsd.mds.admin.ClientAdministration;
 import io.pnfsd.mds.admin.ExportsAdministration;
@@ -56,6 +57,7 @@ import io.pnfsd.mds.names.SystemResolver;
 import io.pnfsd.mds.namespace.ExtendedAttributes;
 import io.pnfsd.mds.namespace.Namespace;
 import io.pnfsd.mds.nfs3.Nfs3Server;
+import io.pnfsd.mds.peers.LocalUsers;
 import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.pool.ListedServer;
 import io.pnfsd.mds.pool.Membership;
@@ -292,6 +294,7 @@ public final class MetadataServer {
                 new ShareKeys(store, settings.secret(), cluster)));
         new SnapshotAdministration(forVolumes, snapshots, sharing, settings.secret()).addTo(forCommands);
         new Administration(forVolumes, namespace, data).addTo(forCommands);
+        new AclAdministration(forVolumes, store, inodes).addTo(forCommands);
         new Health(forVolumes, data).addTo(forCommands);
         var reloader = new ExportsReloader(
                 settings.exports(),
@@ -314,11 +317,12 @@ public final class MetadataServer {
         }
 
         lifetime.own(new Chore("witnessing", Duration.ofSeconds(1), store::storeWitnessed));
+        var localUsers = new LocalUsers(new SystemResolver());
         Lifetime serving = lifetime.own(new Lifetime());
         Opening opening = () -> {
             grace.begin(() -> data.fences().raiseWhereUp(intents.inherited()));
             for (InetSocketAddress address : settings.addresses().sockets(settings.port())) {
-                network.listen(address, programs);
+                network.listen(address, programs, localUsers);
             }
             serving.own(new Chore("reloading the exports", CHORE_PAUSE, reloader::reloadIfAsked));
             serving.own(new Chore("ending backups", Duration.ofSeconds(10), checkpoints::dropAbandoned));

@@ -12,6 +12,7 @@ import io.pnfsd.deploy.client.Source;
 import io.pnfsd.deploy.client.Stat;
 import io.pnfsd.nfs.wire.Name;
 import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nrv.acl.Acl;
 import java.io.IOException;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -23,13 +24,27 @@ record RemotePlace(RemoteFile directory, @Nullable Name name, String shown) impl
 
     /** Follows links on the way, but not one at the end. */
     static RemotePlace of(Mount mount, String path, String shown) throws IOException {
-        return new RemotePlace(RemoteFile.root(mount), null, shown).walk(path.getBytes(UTF_8), new AtomicInteger());
+        RemoteFile root = RemoteFile.root(mount);
+        List<String> parts = Splitter.on('/').omitEmptyStrings().limit(2).splitToList(path);
+        if (!parts.isEmpty() && !parts.get(0).equals(".") && !parts.get(0).equals("..")) {
+            RemoteFile first = root.lookUpFirst(Names.of(parts.get(0).getBytes(UTF_8)));
+            if (first != null && first.stat().isDirectory()) {
+                return new RemotePlace(first, null, shown)
+                        .walk((parts.size() > 1 ? parts.get(1) : "").getBytes(UTF_8), new AtomicInteger());
+            }
+        }
+        return new RemotePlace(root, null, shown).walk(path.getBytes(UTF_8), new AtomicInteger());
     }
 
     @Override
     public @Nullable Stat stat() throws IOException {
         RemoteFile file = find();
         return file == null ? null : file.stat();
+    }
+
+    @Override
+    public Acl acl() throws IOException {
+        return existing().acl();
     }
 
     @Override

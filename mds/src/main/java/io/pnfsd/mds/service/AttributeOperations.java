@@ -18,7 +18,7 @@ import java.util.Map;
 import java.util.function.BiFunction;
 
 /** The operations that read, compare and set attributes. */
-record AttributeOperations(Tree tree, FileActions files, AttributeEncoder encoder) {
+record AttributeOperations(Tree tree, FileActions files, AttributeEncoder encoder, MountsByPath mounts) {
     void addTo(Map<Op, Operation> table) {
         table.put(Op.GETATTR, this::get);
         table.put(Op.SETATTR, this::set);
@@ -87,6 +87,7 @@ record AttributeOperations(Tree tree, FileActions files, AttributeEncoder encode
         Inode inode = tree.inode(place);
         int meaningful =
                 in.getInt() & Rights.meaningful(inode, cursor.compound().minorVersion() > 1);
-        out.putInt(meaningful).putInt(meaningful & Rights.allowed(place, inode, place.writable()));
+        int allowed = Rights.allowed(place, inode, place.writable()) | (mounts.mayPass(cursor) ? Rights.LOOKUP : 0);
+        out.putInt(meaningful).putInt(meaningful & allowed);
     }
 }

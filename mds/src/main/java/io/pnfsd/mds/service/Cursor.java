@@ -28,6 +28,9 @@ final class Cursor {
     /** A PUTFH has left its failure to the LAYOUTGET behind it. See {@link LayoutRefusals}. */
     boolean handleWasRefused;
 
+    /** Whether the current file handle is the one that PUTROOTFH has set. */
+    boolean followsPutRoot;
+
     Cursor(Compound compound) {
         this.compound = compound;
     }
@@ -75,6 +78,7 @@ final class Cursor {
         current = place;
         currentState = null;
         making = null;
+        followsPutRoot = false;
     }
 
     void save() {
@@ -85,6 +89,7 @@ final class Cursor {
     void restore() {
         current = saved();
         currentState = savedState;
+        followsPutRoot = false;
     }
 
     /** Writes a stateid that an operation has made, which later ones may refer to. */

@@ -21,7 +21,7 @@ public final class Keys {
     public static final char INTENTS = 'w';
     public static final char ORPHANS = 'o';
     public static final char CLIENTS = 'l';
-    public static final char DATA_SERVER_SESSIONS = 'L';
+    public static final char DATA_SERVER_SESSIONS = 'D';
 
     public static final char RESTORES = 'b';
     public static final char SCRUBS = 'k';
@@ -37,6 +37,7 @@ public final class Keys {
     private static final char REMOVED_NAMES = 'e';
     private static final char HARD_LINKS = 'h';
     private static final char TALLIES = 't';
+    private static final char LOST_ACLS = 'L';
     private static final char ORDERS = 'r';
     private static final char EXTENDED_ATTRIBUTES = 'a';
     private static final char INODES = 'i';
@@ -72,6 +73,7 @@ public final class Keys {
                         REMOVED_NAMES,
                         HARD_LINKS,
                         TALLIES,
+                        LOST_ACLS,
                         SCRUBS,
                         SHARES,
                         CACHES,
@@ -125,6 +127,14 @@ public final class Keys {
 
     public static byte[] tally(int volume, String name) {
         return Store.key(TALLIES, out -> out.putInt(volume).putString(name));
+    }
+
+    public static byte[] lostAcls(int volume) {
+        return ofVolume(LOST_ACLS, volume);
+    }
+
+    public static byte[] lostAcl(FileId file) {
+        return Store.key(LOST_ACLS, file::encode);
     }
 
     public static byte[] absent(boolean directories, int volume) {
