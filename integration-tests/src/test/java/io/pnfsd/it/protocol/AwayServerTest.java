@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
+import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.layout.IoMode;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.mds.state.Share;
@@ -33,10 +34,9 @@ class AwayServerTest extends ProtocolFixture {
         Peer.OpenFile file = peer.open("file", Share.BOTH);
         Peer.Layout layout = file.layout(LayoutType.FILES, IoMode.WRITE);
         layout.servers().get(0).write(0, "seen");
-        layout.servers().get(1).write(MIB, "unseen");
-        layout.servers().get(1).commit();
+
         int away = cluster.serverOf("file", 1, 0);
-        layout.servers().get(1).write(MIB + 6, "!");
+        layout.servers().get(1).write(MIB, "unseen!");
         layout.servers().get(1).commit();
         stop(away);
 
@@ -45,13 +45,19 @@ class AwayServerTest extends ProtocolFixture {
         assertThat(cluster.succeeds("ls -l " + cluster.url("/data"))).contains("file");
         Peer.OpenFile opened = other.open("file", Share.BOTH);
         assertThatThrownBy(opened::attributes).hasMessage("DELAY");
-        assertThatThrownBy(() -> opened.setModified(Instant.EPOCH)).hasMessage("DELAY");
+        assertThatThrownBy(opened::touch).hasMessage("DELAY");
         assertThatThrownBy(() -> opened.truncate(0)).as("it has a writer").hasMessage("DELAY");
         file.closeWithAttributes();
         assertThatThrownBy(() -> opened.truncate(1)).hasMessage("DELAY");
 
+        opened.close();
+        Peer.OpenFile again = other.openDelegated("file", Share.BOTH);
+        assertThatThrownBy(again::returnDelegation)
+                .as("it would go on with the size that it has listed")
+                .hasMessage("BAD_STATEID");
+
         cluster.startDataServer(away);
-        assertThat(opened.attributes().size()).isEqualTo(MIB + 7);
+        assertThat(again.attributes().size()).isEqualTo(MIB + 7);
     }
 
     @Test
@@ -63,7 +69,8 @@ class AwayServerTest extends ProtocolFixture {
         old.write(0, "the old bytes");
         old.commit();
         stop(away);
-        file.setModified(Instant.EPOCH);
+        assertThatThrownBy(() -> file.setModified(Instant.EPOCH)).hasMessage("DELAY");
+        file.touch();
         file.close();
 
         Peer.OpenFile again = peer.open("file", Share.BOTH);
@@ -116,6 +123,31 @@ class AwayServerTest extends ProtocolFixture {
         write("file", MIB, "def");
         assertThat(read("file", 0, 3)).isEqualTo("abc");
         assertThat(read("file", MIB, 9)).isEqualTo("def|");
+    }
+
+    @Test
+    void aColumnThatIsPlacedAnewBesideItsStaleCopyGetsAMirrorElsewhere() throws IOException {
+        start(2);
+        write("file", 0, "old");
+        settle("file");
+        int first = cluster.serverOf("file", 0, 0);
+        int second = cluster.serverOf("file", 0, 1);
+        stop(second);
+        write("file", 0, "new");
+        settle("file");
+        stop(first);
+        stop(3 - first - second);
+        cluster.startDataServer(second);
+
+        peer.open("file", Share.BOTH).truncate(0);
+        write("file", 0, "again");
+        cluster.startDataServer(first);
+        await().untilAsserted(() -> assertThat(
+                        cluster.ask(AdminCalls.WHERE, "/data/file").replicas())
+                .filteredOn(replica -> replica.column() == 0)
+                .extracting(replica -> replica.dataServer() + " " + replica.state())
+                .containsExactlyInAnyOrder("ds" + first + " current", "ds" + second + " current"));
+        assertEachMirrorHolds(2, "file", "again");
     }
 
     @Test

@@ -234,6 +234,17 @@ class DataPathTest extends ProtocolFixture {
     }
 
     @Test
+    void aLinuxThatMayMiscountAResentWriteNeverHasToResendOne() throws IOException {
+        start(2);
+        assertThat(Peer.join(cluster, "Linux NFSv4.2 host")
+                        .open("file", Share.BOTH)
+                        .throughMds()
+                        .write(0, "abc")
+                        .stable())
+                .isTrue();
+    }
+
+    @Test
     void theMdsVerifierChangesWhenAMirrorRestarts() throws IOException {
         start(2);
         Peer.Io io = peer.open("file", Share.BOTH).throughMds();

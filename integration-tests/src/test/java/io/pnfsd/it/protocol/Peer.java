@@ -342,6 +342,10 @@ final class Peer {
             set(Attribute.TIME_MODIFY_SET, out -> Times.encode(time, out.putBoolean(true)));
         }
 
+        void touch() throws IOException {
+            set(Attribute.TIME_MODIFY_SET, out -> out.putBoolean(false));
+        }
+
         private void set(Attribute attribute, Consumer<XdrOut> value) throws IOException {
             run(Request.at(handle).add(Op.SETATTR, out -> {
                 state.encode(out);

@@ -38,7 +38,7 @@ public record AttributeSetter(DataAccess access, Inspector inspector, Recalls re
             unheard = !estimate.isExact();
         }
         if (unheard) {
-            requireNoNeedOfDataServers(before, size);
+            requireNoNeedOfDataServers(before, change);
         }
         boolean resizes = size != null && (unheard || size != before.regular().size());
         // Decided before the recall, which proves nothing: a write can still arrive after the layout is back.
@@ -53,7 +53,7 @@ public record AttributeSetter(DataAccess access, Inspector inspector, Recalls re
             Inode after = change.applyTo(latest, who, inodes.now());
             fenced |= outdatesLayouts(latest, after, client);
             if (size != null && unheard && requireNonNull(after.storage()).hasIntent()) {
-                requireNoNeedOfDataServers(latest, size);
+                requireNoNeedOfDataServers(latest, change);
                 after = fences.endUnheard(
                         transaction, after.with(after.regular().with(0, after.storage())));
             } else if (size != null && (resizes || size != after.size())) {
@@ -73,14 +73,16 @@ public record AttributeSetter(DataAccess access, Inspector inspector, Recalls re
 
     /**
      * While a DS that may have been written is away, a file can still be emptied, unless somebody may be writing it. One that is
-     * empty as far as we know can have its times set: a write that the DS reports later then moves them again.
+     * empty as far as we know can be touched. A time that the client has chosen would be undone by a write that the DS reports later.
      */
-    private void requireNoNeedOfDataServers(Inode inode, @Nullable Long size) {
-        if (size == null
-                ? inode.size() > 0
-                : size > 0
-                        || access.layouts().hasWriters(inode.id())
-                        || access.intents().isInherited(inode.id())) {
+    private void requireNoNeedOfDataServers(Inode inode, AttributeChange change) {
+        Long size = change.size();
+        boolean goesOn = size == null
+                ? inode.size() == 0 && requireNonNull(change.modified()).chosen() == null
+                : size == 0
+                        && !access.layouts().hasWriters(inode.id())
+                        && !access.intents().isInherited(inode.id());
+        if (!goesOn) {
             throw Status.DELAY.error();
         }
     }

@@ -77,6 +77,9 @@ public record Inspector(Inodes inodes, Intents intents, Pool pool, Orders orders
                             == asked.stripes().width();
                     Inode merged = merge(latest, findings, false);
                     transaction.remember(merged);
+                    if (!isExact) {
+                        requireNonNull(intents.of(inode.id())).wasEstimated = true;
+                    }
                     return new Estimate(merged, isExact);
                 }
             }
@@ -136,7 +139,7 @@ public record Inspector(Inodes inodes, Intents intents, Pool pool, Orders orders
             }
         }
         Map<Integer, CompletableFuture<List<Optional<Finding>>>> answers = new TreeMap<>();
-        byServer.forEach((server, questions) -> answers.put(server, send(server, questions)));
+        byServer.forEach((server, questions) -> answers.put(server, send(server, questions, kind)));
         answers.forEach((server, answer) -> {
             List<Question> questions = requireNonNull(byServer.get(server));
             List<Optional<Finding>> got = await(pool.link(server), answer, kind);
@@ -150,10 +153,10 @@ public record Inspector(Inodes inodes, Intents intents, Pool pool, Orders orders
         return findings;
     }
 
-    private CompletableFuture<List<Optional<Finding>>> send(int server, List<Question> questions) {
+    private CompletableFuture<List<Optional<Finding>>> send(int server, List<Question> questions, Kind kind) {
         for (Question question : questions) {
             try {
-                orders.catchUp(question.file(), question.copy());
+                orders.catchUp(question.file(), question.copy(), kind != Kind.PROMPT);
             } catch (NfsException failed) {
                 // The DS will not report on this file, but it may on the others.
             }

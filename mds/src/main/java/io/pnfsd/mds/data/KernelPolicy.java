@@ -47,6 +47,14 @@ public final class KernelPolicy {
         throw Status.LAYOUTUNAVAILABLE.error();
     }
 
+    /**
+     * If a COMMIT makes such a kernel send part of an O_DIRECT write again, it reports only that part as written ({@code
+     * nfs_direct_write_reschedule}). Nothing tells such writes from buffered ones, so none is left to a COMMIT.
+     */
+    public boolean needsStableWrites(Client client) {
+        return setting == ParallelWrites.SAFE && mayDropWrites(client.kernel());
+    }
+
     /** Which way a client's reads or writes go, in the words of {@code pnfsd clients}. */
     public String route(Client client, Collection<Volume> volumes, IoMode mode) {
         long refused = volumes.stream()

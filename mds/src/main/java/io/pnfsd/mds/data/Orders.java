@@ -30,6 +30,7 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.BooleanSupplier;
 import java.util.stream.Stream;
@@ -122,8 +123,13 @@ public final class Orders {
 
     /** Has the DS carry out a copy's resets, which it must before it can serve new handles. Throws DELAY if it is away, and IO if it cannot. */
     public void catchUp(FileId file, Copy copy) {
+        catchUp(file, copy, true);
+    }
+
+    /** Unless {@code patient}, a DS that is overdue counts as away. */
+    void catchUp(FileId file, Copy copy, boolean patient) {
         if (copy.resetEpoch() != 0 && !pool.link(copy.server()).isForgotten()) {
-            Delivery delivery = new Delivery(pool.link(copy.server()));
+            Delivery delivery = new Delivery(pool.link(copy.server()), patient);
             delivery.add(Keys.orders(copy.server(), copy.dataFile(file)), () -> true);
             if (!delivery.finish()) {
                 throw Status.IO.error();
@@ -135,7 +141,7 @@ public final class Orders {
     public void catchUpWhereUp(List<Inode> files) {
         for (Link link : pool.all()) {
             try {
-                Delivery delivery = new Delivery(link);
+                Delivery delivery = new Delivery(link, true);
                 for (Inode file : files) {
                     requireNonNull(file.storage()).copies().stream()
                             .filter(copy -> copy.server() == link.number() && copy.resetEpoch() != 0 && link.isUp())
@@ -156,7 +162,7 @@ public final class Orders {
                 long start = pool.time().nanos();
                 boolean done = false;
                 try {
-                    Delivery delivery = new Delivery(link);
+                    Delivery delivery = new Delivery(link, true);
                     boolean reachedEnd = delivery.add(
                             Keys.orders(link.number()), () -> !pool.time().hasPassed(TURN, start));
                     done = delivery.finish() && reachedEnd;
@@ -187,12 +193,14 @@ public final class Orders {
      */
     private final class Delivery {
         private final Link link;
+        private final boolean patient;
         private final List<Order> batch = new ArrayList<>();
         private final Set<DataFileId> failed = new HashSet<>();
         private int batchBytes;
 
-        Delivery(Link link) {
+        Delivery(Link link, boolean patient) {
             this.link = link;
+            this.patient = patient;
         }
 
         /** Returns false if it was told to stop before the end. */
@@ -221,7 +229,7 @@ public final class Orders {
 
         /** A twin's orders fail until its original has carried out the fork. */
         private void forkFirst() {
-            Delivery originals = new Delivery(link);
+            Delivery originals = new Delivery(link, patient);
             batch.stream()
                     .flatMap(order ->
                             order instanceof Order.AwaitFork await ? Stream.of(await.original()) : Stream.empty())
@@ -235,7 +243,8 @@ public final class Orders {
         boolean finish() {
             if (!batch.isEmpty()) {
                 forkFirst();
-                List<Boolean> done = link.await(link.send(DataCalls.OBEY, List.copyOf(batch)));
+                CompletableFuture<List<Boolean>> answer = link.send(DataCalls.OBEY, List.copyOf(batch));
+                List<Boolean> done = patient ? link.await(answer) : link.awaitUnlessOverdue(answer);
                 Batch spent = new Batch();
                 for (int i = 0; i < batch.size(); i++) {
                     if (done.get(i)) {

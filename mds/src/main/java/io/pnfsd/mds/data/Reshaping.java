@@ -14,6 +14,7 @@ import io.pnfsd.mds.inode.Copy;
 import io.pnfsd.mds.inode.Inode;
 import io.pnfsd.mds.inode.Replica;
 import io.pnfsd.mds.inode.Storage;
+import io.pnfsd.nfs.list.Few;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.LongStream;
@@ -78,7 +79,8 @@ public final class Reshaping {
     /** Replaces the copies of a column that {@link #holdsNothing(int)} by a new one. */
     void placeAnew(int column, int server) {
         checkState(holdsNothing(column), "a copy with no donors would be all holes");
-        storage.serving(column).forEach(this::retire);
+        // The stale ones too: one that came back on the same DS would pass for a mirror.
+        Few.filter(storage.copies(), copy -> copy.column() == column).forEach(this::retire);
         add(column, server, storage.stripes(), List.of());
     }
 

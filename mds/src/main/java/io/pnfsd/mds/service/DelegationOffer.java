@@ -1,6 +1,7 @@
 package io.pnfsd.mds.service;
 
 import io.pnfsd.mds.clients.Passes;
+import io.pnfsd.mds.data.Intents;
 import io.pnfsd.mds.inode.Inode;
 import io.pnfsd.mds.inode.Inodes;
 import io.pnfsd.mds.state.Delegation;
@@ -12,7 +13,7 @@ import io.pnfsd.nfs.xdr.XdrOut;
 import java.util.Optional;
 
 /** Decides whether an open comes with a delegation, and writes that part of OPEN's result. */
-record DelegationOffer(Delegations delegations, Inodes inodes, Passes passes) {
+record DelegationOffer(Delegations delegations, Inodes inodes, Intents intents, Passes passes) {
     private static final int NONE = 0;
     private static final int READ = 1;
     private static final int WRITE = 2;
@@ -60,7 +61,9 @@ record DelegationOffer(Delegations delegations, Inodes inodes, Passes passes) {
         int kind = kindFor(open);
         // Linux truncates in the name of the user who got the delegation, and that name decides if set-id bits stay.
         boolean hidesWriter = kind == WRITE && opened.ownership().isSetId();
-        return kind == NONE || hidesWriter || !client.canBeCalledBack()
+        // Linux keeps the delegation even if it never gets the size, as when the program is killed while a DS is away.
+        boolean mayMistakeSize = intents.mayHaveWritesUnknownTo(client.id(), opened.id());
+        return kind == NONE || hidesWriter || mayMistakeSize || !client.canBeCalledBack()
                 ? Optional.empty()
                 : delegations.grant(client, opened.id(), kind == WRITE, () -> unchanged(opened));
     }

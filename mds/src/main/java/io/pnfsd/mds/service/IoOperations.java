@@ -2,6 +2,7 @@ package io.pnfsd.mds.service;
 
 import io.pnfsd.cluster.control.RangeTask;
 import io.pnfsd.mds.data.DataPath;
+import io.pnfsd.mds.data.KernelPolicy;
 import io.pnfsd.mds.inode.Inode;
 import io.pnfsd.mds.namespace.Clearance;
 import io.pnfsd.mds.state.Share;
@@ -19,7 +20,7 @@ import io.pnfsd.nfs.xdr.XdrOut;
 import java.util.Map;
 
 /** The operations on file data that the MDS passes on to the DSs. */
-record IoOperations(Tree tree, FileActions files, DataPath data) {
+record IoOperations(Tree tree, FileActions files, DataPath data, KernelPolicy kernels) {
     void addTo(Map<Op, Operation> table) {
         table.put(Op.READ, this::read);
         table.put(Op.WRITE, this::write);
@@ -50,7 +51,9 @@ record IoOperations(Tree tree, FileActions files, DataPath data) {
         Place place = cursor.current();
         try (var unused = authorize(cursor, write.state(), Share.WRITE)) {
             // After a COMMIT with a new verifier, Linux would keep its lock until its next periodic writeback.
-            boolean stable = write.stable() || data.layouts().table().areLocksContended(place.id());
+            boolean stable = write.stable()
+                    || data.layouts().table().areLocksContended(place.id())
+                    || kernels.needsStableWrites(cursor.client());
             files.write(
                             place,
                             new WriteArguments(write.state(), write.offset(), stable, write.data()),

@@ -38,7 +38,7 @@ public final class MetadataRole implements Role {
         DelegationRecalls recalls = files.delegations();
         Delegations delegations = recalls.delegations();
         var encoder = new AttributeEncoder(tree, files, recalls.lease());
-        var io = new IoOperations(tree, files, data);
+        var io = new IoOperations(tree, files, data, kernels);
         io.addTo(operations);
         new CopyOperations(tree, data, io).addTo(operations);
         new HandleOperations(tree).addTo(operations);
@@ -63,7 +63,11 @@ public final class MetadataRole implements Role {
                         files.opens(),
                         recalls.evictions(),
                         recalls,
-                        new DelegationOffer(delegations, data.access().inodes(), passes)));
+                        new DelegationOffer(
+                                delegations,
+                                data.access().inodes(),
+                                data.access().intents(),
+                                passes)));
         new CacheOperations(tree, caches).wrap(operations);
         mounts.wrap(operations);
         LayoutRefusals.wrap(operations);
