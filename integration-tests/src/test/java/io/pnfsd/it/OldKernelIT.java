@@ -18,7 +18,7 @@ class OldKernelIT {
     final Rig rig = new Rig();
 
     @Test
-    void directWritesOutliveRecallsAndFences() throws Exception {
+    void directWritesOutliveRecallsAndRestarts() throws Exception {
         Shell writer = rig.shell(LINUX_6_1);
         Shell other = rig.shell(LINUX_6_1);
         Cluster cluster = rig.cluster("-m", "2").inMemory().start();
@@ -27,13 +27,19 @@ class OldKernelIT {
         writer.run("""
                 mount_data
                 program direct_writer /mnt/image & job=$!
-                until [ -e $TMPDIR/written ]; do kill -0 $job; sleep 0.1; done
+                await_write() { until [ -e $TMPDIR/written ]; do kill -0 $job; sleep 0.1; done; }
+                await_write
                 """);
 
         cluster.admin("snapshot", "create", "/data@one");
         other.run("for turn in {1..10}; do chmod 600 /mnt/image; chmod 644 /mnt/image; sleep 0.1; done");
         cluster.admin("mirror", "set", "/data", "3");
         cluster.awaitWholeWithout();
+cluster.mds().kill();
+cluster.mds().start();
+cluster.awaitReady();
+writer.run("rm $TMPDIR/written; await_write");
+other.run("ls /mnt");
         writer.run("touch $TMPDIR/stop; wait $job");
 
         Clients clients = cluster.clients();
@@ -45,7 +51,7 @@ class OldKernelIT {
         if (writer.run("uname -r").startsWith("6.1.")) {
             assertThat(clients.of(writer).writes()).isEqualTo("mds");
             assertThat(traffic.writtenThroughMds(writer)).isGreaterThan(8 * MIB);
-            assertThat(cluster.mds().log()).containsOnlyOnce(writer.address() + " runs Linux 6.1.");
+            assertThat(cluster.mds().log().lines()).as("once before the restart, and once after").filteredOn(line -> line.contains(writer.address() + " runs Linux 6.1.")).hasSize(2);
         }
 
         aCopyFindsTheHoleThatOnlyTheClientKnowsOf(other);

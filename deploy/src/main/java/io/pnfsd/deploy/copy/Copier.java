@@ -72,6 +72,10 @@ final class Copier {
         Acl acl = PathFailure.get(from, from::acl);
         int mode = source.mode() & 0777 & ~umask;
         int narrowed = source.isDirectory() ? acl.narrowDirectory(mode, null) : acl.narrow(mode);
+        if (acl.saysMoreThan(source.mode())) {
+            int common = narrowed >> 3 & narrowed & 07; // Those whom the ACL has shut out may be in the copy's group.
+            narrowed = (narrowed & OWNER_ALL) | common << 3 | common;
+        }
         if (narrowed != mode) {
             warnings.accept("%s: its ACL is not copied, so the copy has the mode %04o, not %04o"
                     .formatted(from, narrowed, mode));

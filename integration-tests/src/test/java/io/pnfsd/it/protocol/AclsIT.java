@@ -2,12 +2,14 @@ package io.pnfsd.it.protocol;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.google.common.collect.Maps;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.gson.JsonParser;
 import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.mds.state.Share;
+import io.pnfsd.nfs.wire.Procedure3;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -53,8 +55,7 @@ class AclsIT extends ProtocolFixture {
     }
 
     private String url(String path) {
-        return "nfs://" + cluster.mdsAddress().getHostString() + ":"
-                + cluster.mdsAddress().getPort() + "/data" + path;
+        return cluster.url("/data" + path);
     }
 
     private Map<String, String> modes(String path) {
@@ -131,6 +132,15 @@ class AclsIT extends ProtocolFixture {
             assertThat(shell(origin.tree, "stat -c %a inherits/plain")).isEqualTo("640\n");
             assertThat(modes("/shared")).containsEntry("plain", "-rw-------");
 
+            try (Peer3 client = new Peer3(cluster, "127.0.0.1")) {
+                byte[] root = client.mount("/data");
+                assertThatThrownBy(() -> client.run(
+                                Procedure3.CREATE,
+                                root,
+                                out -> out.putString("exclusive").putInt(2).putLong(7)))
+                        .hasMessage("NOTSUPP");
+            }
+
             shell(origin.tree, "setfacl -m u:1003:- plain; setfacl -b team");
             peer.open("plain", Share.READ);
             peer.open("team", Share.READ);
@@ -159,7 +169,10 @@ class AclsIT extends ProtocolFixture {
         assertThat(copy.err())
                 .contains("private: its ACL is not copied, so the copy has the mode 0600")
                 .doesNotContain("plain");
-        assertThat(modes("/tree")).containsAllEntriesOf(Maps.filterKeys(NARROWED, name -> !name.equals("shared")));
+        assertThat(modes("/tree"))
+                .containsAllEntriesOf(Maps.filterKeys(NARROWED, name -> !name.equals("shared") && !name.equals("team")))
+                .as("the copy may have the group that was shut out")
+                .containsEntry("team", "-rw-------");
 
         cluster.succeeds("cp -r " + url("/tree") + " " + home.resolve("back"));
         assertThat(shell(home, "cd back/tree; stat -c %a shared plain private")).isEqualTo("550\n640\n600\n");

@@ -15,6 +15,7 @@ import io.pnfsd.nfs.xdr.XdrIn;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
 import org.junit.jupiter.api.Test;
 
 /** The only export has {@code fsid=0}. */
@@ -33,11 +34,6 @@ class LoneRootTest extends ProtocolFixture {
 
     private byte[] lookUp(byte[] directory, String name) throws IOException {
         return handle(Request.at(directory).add(Op.LOOKUP, Name.of(name)::encode));
-    }
-
-    private String url(String path) {
-        return "nfs://" + cluster.mdsAddress().getHostString() + ":"
-                + cluster.mdsAddress().getPort() + path;
     }
 
     @Test
@@ -64,11 +60,29 @@ class LoneRootTest extends ProtocolFixture {
 
         Path tree = Files.createDirectories(home.resolve("tree/data"));
         Path file = Files.writeString(tree.resolve("file"), "text");
-        cluster.succeeds("cp " + file + " " + url("/data/claim"));
-        assertThat(cluster.succeeds("ls " + url("/claim"))).isEqualTo("file\n");
-        cluster.succeeds("cp -r " + tree + " " + url("/"));
-        assertThat(cluster.succeeds("ls " + url("/"))).isEqualTo("claim\ndata\n");
-        assertThat(cluster.succeeds("ls " + url("/data"))).isEqualTo("file\n");
+        cluster.succeeds("cp " + file + " " + cluster.url("/data/claim"));
+        assertThat(cluster.succeeds("ls " + cluster.url("/claim"))).isEqualTo("file\n");
+        cluster.succeeds("cp -r " + tree + " " + cluster.url("/"));
+        assertThat(cluster.succeeds("ls " + cluster.url("/"))).isEqualTo("claim\ndata\n");
+        assertThat(cluster.succeeds("ls " + cluster.url("/data"))).isEqualTo("file\n");
+    }
+
+    @Test
+    void noUserCanCatchTheMountsThatGoByPath() throws IOException {
+        start(1);
+        export("root_squash");
+        try (Peer3 client = new Peer3(cluster, "127.0.0.1")) {
+            byte[] volume = client.mount("/");
+            client.make(Procedure3.MKDIR, volume, "other");
+            for (String name : List.of("data", ".pnfsd-exports")) {
+                assertThatThrownBy(() -> client.make(Procedure3.MKDIR, volume, name))
+                        .hasMessage("ACCESS");
+                Request rename = Request.at(volume)
+                        .add(Op.SAVEFH)
+                        .add(Op.RENAME, out -> out.putString("other").putString(name));
+                assertThatThrownBy(() -> peer.run(rename)).hasMessage("ACCESS");
+            }
+        }
     }
 
     @Test

@@ -53,6 +53,11 @@ final class NameProcedures {
     static void create(Request request, XdrIn in, XdrOut out) {
         Name name = newName(in);
         int how = in.getCount(EXCLUSIVE);
+        if (how == EXCLUSIVE && request.cache() != null) {
+            // The mode would come later, as a chmod that overrides the origin's default ACL. Clients then create it
+            // guarded.
+            throw Status.NOTSUPP.error();
+        }
         long verifier = how == EXCLUSIVE ? NameActions.decodeVerifier(in) : 0;
         AttributeChange attributes = how == EXCLUSIVE ? PRIVATE : Attributes.decodeChange(in);
         Long size = attributes.size();

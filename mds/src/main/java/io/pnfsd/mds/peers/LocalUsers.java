@@ -40,6 +40,8 @@ public final class LocalUsers implements PeerCheck {
     private static final Duration TIMEOUT = Duration.ofSeconds(30);
     private static final int READINGS = 3;
     private static final Path FIRST_UNPRIVILEGED_PORT = Path.of("/proc/sys/net/ipv4/ip_unprivileged_port_start");
+    private static final Path OVERFLOW_UID = Path.of("/proc/sys/kernel/overflowuid");
+    private static final Path UID_MAP = Path.of("/proc/self/uid_map");
     private static final Logger LOG = LoggerFactory.getLogger(LocalUsers.class);
 
     private final Resolver accounts;
@@ -104,7 +106,7 @@ public final class LocalUsers implements PeerCheck {
     private void answer(Question question, @Nullable Socket ours, @Nullable Socket theirs) throws IOException {
         if (ours == null || !ours.isOpen() || (theirs == null ? !ours.isEstablished() : !theirs.isOpen())) {
             question.answer().completeExceptionally(new IOException("it was closed before its user was known"));
-        } else if (theirs == null) {
+        } else if (theirs == null || isUnmapped(theirs.uid())) {
             question.answer().complete(translated(question.ends().remote()));
         } else if (theirs.uid() == 0 || theirs.uid() == ours.uid()) {
             question.answer().complete(AS_CLAIMED);
@@ -117,13 +119,24 @@ public final class LocalUsers implements PeerCheck {
         }
     }
 
-    /** For a connection that lives, and whose socket has other addresses than we see. Only its port can vouch for it. */
+    /** In a user namespace, the host's other users all show as one, and so does its root. */
+    private static boolean isUnmapped(int uid) throws IOException {
+        return uid == number(OVERFLOW_UID)
+                && !Files.readString(UID_MAP).strip().endsWith(" " + Integer.toUnsignedString(-1));
+    }
+
+    private static int number(Path setting) throws IOException {
+        return Integer.parseInt(Files.readAllLines(setting).get(0));
+    }
+
+    /** For a connection that lives, and whose owner cannot be seen. Only its port can vouch for it. */
     private static UnaryOperator<Credential> translated(InetSocketAddress remote) throws IOException {
-        if (remote.getPort()
-                < Integer.parseInt(Files.readAllLines(FIRST_UNPRIVILEGED_PORT).get(0))) {
+        if (remote.getPort() < number(FIRST_UNPRIVILEGED_PORT)) {
             return AS_CLAIMED;
         }
-        LOG.warn("{} counts as anonymous: it comes from this host through NAT, and not from a privileged port", remote);
+        LOG.warn(
+                "{} counts as anonymous: it comes from this host through NAT or from outside our user namespace, and not from a privileged port",
+                remote);
         return claimed -> Credential.NONE;
     }
 

@@ -1,5 +1,6 @@
 package io.pnfsd.mds.tree;
 
+import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.mds.cache.CacheVolume;
 import io.pnfsd.mds.clients.DelegationRecalls;
 import io.pnfsd.mds.inode.Content;
@@ -9,6 +10,7 @@ import io.pnfsd.mds.inode.Ownership;
 import io.pnfsd.mds.namespace.AttributeChange;
 import io.pnfsd.mds.namespace.ChangeInfo;
 import io.pnfsd.mds.namespace.Namespace;
+import io.pnfsd.mds.volume.PseudoTree;
 import io.pnfsd.nfs.rpc.Caller;
 import io.pnfsd.nfs.rpc.Credential;
 import io.pnfsd.nfs.session.Client;
@@ -22,10 +24,13 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.BiPredicate;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** What every version of NFS does to names. For NFSv3 there is no client. */
 public record NameActions(Tree tree, CacheChecks caches, DelegationRecalls delegations) {
     private static final int ENTRIES_AT_A_TIME = 128;
+    private static final Logger LOG = LoggerFactory.getLogger(NameActions.class);
 
     /** Takes one step of a path as NFSv3 and MOUNT have them, with "." and "..". No step leads up out of a volume. */
     public Place follow(Place directory, byte[] step, Caller caller) {
@@ -56,14 +61,14 @@ public record NameActions(Tree tree, CacheChecks caches, DelegationRecalls deleg
 
     /** Makes a file, unless the name is taken. */
     public Namespace.Created create(Place directory, Name name, Content content, AttributeChange attributes) {
-        directory.requireWritable();
+        requireNameable(directory, name);
         return caches.changes(directory).create(directory.id(), name, content, attributes, directory.who());
     }
 
     /** See {@code Changes.createToOpen}. */
     public CompletableFuture<Namespace.Created> createToOpen(
             Place directory, Name name, Content.Regular content, AttributeChange attributes, boolean soonWritten) {
-        directory.requireWritable();
+        requireNameable(directory, name);
         return caches.changes(directory)
                 .createToOpen(
                         directory.requireVolume(),
@@ -106,7 +111,7 @@ public record NameActions(Tree tree, CacheChecks caches, DelegationRecalls deleg
     }
 
     public ChangeInfo link(@Nullable Client client, Place file, Place directory, Name name) {
-        requireChangeable(file, directory);
+        requireChangeable(file, directory, name);
         try (var unused = delegations.clear(client, file.id(), true)) {
             return caches.changes(directory).link(file.id(), directory.id(), name, directory.who());
         }
@@ -122,16 +127,34 @@ public record NameActions(Tree tree, CacheChecks caches, DelegationRecalls deleg
     }
 
     public Namespace.Renamed rename(@Nullable Client client, Place from, Name oldName, Place to, Name newName) {
-        requireChangeable(from, to);
+        requireChangeable(from, to, newName);
         return caches.changes(to)
                 .rename(from.id(), oldName, to.id(), newName, to.who(), file -> delegations.clearName(client, file));
     }
 
-    private static void requireChangeable(Place source, Place target) {
+    private void requireChangeable(Place source, Place target, Name name) {
         if (source.id().volume() != target.id().volume()) {
             throw Status.XDEV.error();
         }
-        target.requireWritable();
+        requireNameable(target, name);
+    }
+
+    /** In the server's root, a name that begins the volume's own path would catch the clients that mount by that path. */
+    private void requireNameable(Place directory, Name name) {
+        directory.requireWritable();
+        PseudoTree pseudo = tree.pseudo();
+        if (!pseudo.isCoveredBy(directory.id())) {
+            return;
+        }
+        boolean beginsPath = pseudo.has(pseudo.root(), name);
+        if (name.equals(PseudoTree.HIDDEN_NAME)
+                || (beginsPath && !tree.inode(directory).ownership().isControlledBy(directory.who()))) {
+            LOG.warn(
+                    "refused the name {} in the server's root, as NFSv4 mounts of {} would lead there",
+                    Printable.of(name.toString()),
+                    Printable.of(directory.requireVolume().path()));
+            throw Status.ACCESS.error();
+        }
     }
 
     /** Offers the entries that follow a cookie for as long as they are taken, and returns whether those were all. */
