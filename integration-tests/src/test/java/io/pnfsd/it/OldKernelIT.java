@@ -35,11 +35,11 @@ class OldKernelIT {
         other.run("for turn in {1..10}; do chmod 600 /mnt/image; chmod 644 /mnt/image; sleep 0.1; done");
         cluster.admin("mirror", "set", "/data", "3");
         cluster.awaitWholeWithout();
-cluster.mds().kill();
-cluster.mds().start();
-cluster.awaitReady();
-writer.run("rm $TMPDIR/written; await_write");
-other.run("ls /mnt");
+        cluster.mds().kill();
+        cluster.mds().start();
+        cluster.awaitReady();
+        writer.run("rm $TMPDIR/written; await_write");
+        other.run("ls /mnt");
         writer.run("touch $TMPDIR/stop; wait $job");
 
         Clients clients = cluster.clients();
@@ -51,7 +51,10 @@ other.run("ls /mnt");
         if (writer.run("uname -r").startsWith("6.1.")) {
             assertThat(clients.of(writer).writes()).isEqualTo("mds");
             assertThat(traffic.writtenThroughMds(writer)).isGreaterThan(8 * MIB);
-            assertThat(cluster.mds().log().lines()).as("once before the restart, and once after").filteredOn(line -> line.contains(writer.address() + " runs Linux 6.1.")).hasSize(2);
+            assertThat(cluster.mds().log().lines())
+                    .as("once before the restart, and once after")
+                    .filteredOn(line -> line.contains(writer.address() + " runs Linux 6.1."))
+                    .hasSize(2);
         }
 
         aCopyFindsTheHoleThatOnlyTheClientKnowsOf(other);

@@ -23,11 +23,6 @@ import org.junit.jupiter.params.provider.ValueSource;
 class AwayServerTest extends ProtocolFixture {
     private static final String LINUX = "Linux NFSv4.2 host";
 
-    private void stop(int k) {
-        cluster.stopDataServer(k);
-        cluster.skip(Duration.ofSeconds(3)); // Requests wait so long for a DS that has only just gone.
-    }
-
     @Test
     void aFileThatIsBeingWrittenCanBeListedButNotOpenedWithASizeThatMayBeWrong() throws IOException {
         start(1);

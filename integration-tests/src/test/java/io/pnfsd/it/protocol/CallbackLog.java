@@ -22,6 +22,9 @@ final class CallbackLog implements RpcProgram {
     /** The size that it claims for any file, with changes that it has not yet written. */
     static final long CACHED_SIZE = 12345;
 
+    /** How many the last callback has named. */
+    volatile int referringCalls;
+
     /** What it answers. */
     volatile Status answer = Status.OK;
 
@@ -39,7 +42,9 @@ final class CallbackLog implements RpcProgram {
 
     @Override
     public void serve(Call call) {
-        call.arguments().skip(56); // The compound's header and its CB_SEQUENCE.
+        call.arguments().skip(52); // The compound's header, and its CB_SEQUENCE up to the referring calls.
+        referringCalls = call.arguments().getInt();
+        call.arguments().skip(28 * referringCalls);
         int operation = call.arguments().getInt();
         int status = answer.code();
         XdrOut out = call.result()

@@ -187,6 +187,9 @@ class ClientStateTest extends ProtocolFixture {
         Peer.OpenFile theirs = Peer.join(cluster, "other").open("file", Share.BOTH);
         theirs.setMode(0600);
         awaitCallbacks(CallbackLog.CB_LAYOUTRECALL);
+        assertThat(peer.callbacks.referringCalls)
+                .as("the LAYOUTGET that it may overtake")
+                .isOne();
         assertThatThrownBy(() -> before.write(0, "late")).hasMessage("ACCESS");
 
         Peer.Io after = file.layout(LayoutType.FILES, IoMode.WRITE).servers().get(0);

@@ -12,7 +12,6 @@ import io.pnfsd.nfs.wire.Op;
 import java.io.IOException;
 import java.io.StringWriter;
 import java.nio.file.Files;
-import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
@@ -34,11 +33,6 @@ class NodeTest extends ProtocolFixture {
                 .filter(replica -> replica.column() == 0)
                 .map(AdminCalls.ReplicaLocation::state)
                 .toList();
-    }
-
-    private void stop(int k) {
-        cluster.stopDataServer(k);
-        cluster.skip(Duration.ofSeconds(3)); // Requests wait so long for a DS that has only just gone.
     }
 
     @Test

@@ -47,6 +47,12 @@ abstract class ProtocolFixture {
         }
     }
 
+    /** Stops a DS, and skips the time for which requests wait for one that has only just gone. */
+    void stop(int k) {
+        cluster.stopDataServer(k);
+        cluster.skip(Duration.ofSeconds(3));
+    }
+
     /** Writes through the MDS, durably. */
     void write(String name, long offset, String text) throws IOException {
         Peer.OpenFile file = peer.open(name, Share.BOTH);

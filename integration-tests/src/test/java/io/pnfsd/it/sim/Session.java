@@ -132,7 +132,15 @@ final class Session {
                     .grant(
                             mds.volume,
                             new Grants.Request(
-                                    client, client.id() >>> 1, slot.file, type, mode, slot.offset, slot.offset, 4096));
+                                    client,
+                                    client.id() >>> 1,
+                                    slot.file,
+                                    type,
+                                    mode,
+                                    slot.offset,
+                                    slot.offset,
+                                    4096,
+                                    List.of()));
         } catch (NfsException e) {
             if (e.status() != Status.BADLAYOUT && e.status() != Status.LAYOUTUNAVAILABLE) {
                 throw e;

@@ -11,6 +11,7 @@ import io.pnfsd.mds.inode.Storage;
 import io.pnfsd.mds.volume.Volume;
 import io.pnfsd.nfs.list.Few;
 import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.session.ReferringCall;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.StateId;
 import io.pnfsd.nfs.wire.Status;
@@ -34,7 +35,8 @@ public final class Grants {
             IoMode mode,
             long offset,
             long last,
-            int maxBytes) {}
+            int maxBytes,
+            List<ReferringCall> call) {}
 
     private static final int MAX_SEGMENTS = 8;
 
@@ -79,7 +81,8 @@ public final class Grants {
             if (XdrOut.toBytes(to -> to.putList(segments, Segment::encode)).length > request.maxBytes()) {
                 throw Status.TOOSMALL.error();
             }
-            StateId id = access.layouts().grant(request.client(), request.file(), request.type(), request.mode());
+            StateId id = access.layouts()
+                    .grant(request.client(), request.file(), request.type(), request.mode(), request.call());
             // A recall, or the deletion of its snapshot, that began before the layout was on record has missed it.
             if (!access.inodes().history().holderOf(request.file()).equals(ticket.file())) {
                 throw Status.DELAY.error();

@@ -64,15 +64,17 @@ public final class Recalls {
         return layouts;
     }
 
+    /** Without the referring call, Linux would say that it has no such layout, and then take it from the reply that was overtaken. */
     public static Messenger over(Callbacks callbacks) {
-        return (recall, changed) -> callbacks.send(recall.client(), Callbacks.Kind.CB_LAYOUTRECALL, out -> {
-            out.putInt(recall.type().code())
-                    .putInt(IoMode.ANY.code())
-                    .putBoolean(changed)
-                    .putInt(RECALL_FILE);
-            FileHandles.encode(recall.file(), out);
-            recall.id().encode(out.putLong(0).putLong(Nfs.TO_END));
-        });
+        return (recall, changed) ->
+                callbacks.send(recall.client(), Callbacks.Kind.CB_LAYOUTRECALL, recall.grantedBy(), out -> {
+                    out.putInt(recall.type().code())
+                            .putInt(IoMode.ANY.code())
+                            .putBoolean(changed)
+                            .putInt(RECALL_FILE);
+                    FileHandles.encode(recall.file(), out);
+                    recall.id().encode(out.putLong(0).putLong(Nfs.TO_END));
+                });
     }
 
     /** Waits until every layout of the files is back, or for a moment. */

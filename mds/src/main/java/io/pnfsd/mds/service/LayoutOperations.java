@@ -24,6 +24,7 @@ import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nfs.xdr.XdrException;
 import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.UUID;
@@ -90,7 +91,16 @@ final class LayoutOperations {
         Grants.Granted granted = data.grants()
                 .grant(
                         place.requireVolume(),
-                        new Grants.Request(client, pass, place.id(), type, mode, offset, last, maxBytes));
+                        new Grants.Request(
+                                client,
+                                pass,
+                                place.id(),
+                                type,
+                                mode,
+                                offset,
+                                last,
+                                maxBytes,
+                                List.of(cursor.compound().asReferringCall())));
         passes.confirm(terms, pass);
         out.putBoolean(true); // Return on close.
         cursor.reply(granted.id(), out);

@@ -3,12 +3,14 @@ package io.pnfsd.mds.state;
 import static java.util.Objects.requireNonNull;
 
 import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.session.ReferringCall;
 import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
 import java.util.EnumMap;
 import java.util.EnumSet;
 import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.LongAdder;
@@ -40,7 +42,12 @@ public final class Callbacks {
 
     /** {@code result} reads the body of a successful answer. */
     public CompletableFuture<Status> ask(Client client, Kind kind, Consumer<XdrOut> arguments, Consumer<XdrIn> result) {
-        return client.callBack(kind.code, arguments, result).thenApply(status -> {
+        return ask(client, kind, List.of(), arguments, result);
+    }
+
+    private CompletableFuture<Status> ask(
+            Client client, Kind kind, List<ReferringCall> after, Consumer<XdrOut> arguments, Consumer<XdrIn> result) {
+        return client.callBack(kind.code, after, arguments, result).thenApply(status -> {
             if (status == Status.OK || status == Status.NOMATCHING_LAYOUT) {
                 requireNonNull(answered.get(kind)).increment();
             }
@@ -49,7 +56,13 @@ public final class Callbacks {
     }
 
     public CompletableFuture<Status> send(Client client, Kind kind, Consumer<XdrOut> arguments) {
-        return ask(client, kind, arguments, in -> {});
+        return send(client, kind, List.of(), arguments);
+    }
+
+    /** For a callback about what the replies to {@code after} have granted, which it may overtake. */
+    public CompletableFuture<Status> send(
+            Client client, Kind kind, List<ReferringCall> after, Consumer<XdrOut> arguments) {
+        return ask(client, kind, after, arguments, in -> {});
     }
 
     /** For a hint, whose loss costs only time. */

@@ -4,8 +4,10 @@ import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import io.pnfsd.layout.IoMode;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.session.ReferringCall;
 import io.pnfsd.nfs.wire.FileId;
 import java.util.EnumMap;
+import java.util.List;
 import java.util.Map;
 
 /** All the segments of one file that one client holds. Linux returns only whole files, so ranges are not kept. */
@@ -17,6 +19,9 @@ final class HeldLayout extends State {
 
     /** The sequence number of the last recall that could not be delivered, or 0. */
     int undeliveredAt;
+
+    /** The request that last got some of it. */
+    List<ReferringCall> grantedBy = List.of();
 
     /** Whether the MDS has taken it away, so that the client may still have it. */
     volatile boolean wasTaken;

@@ -5,6 +5,7 @@ import io.pnfsd.layout.IoMode;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.nfs.list.Few;
 import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.session.ReferringCall;
 import io.pnfsd.nfs.wire.FileId;
 import io.pnfsd.nfs.wire.StateId;
 import io.pnfsd.nfs.wire.Status;
@@ -26,7 +27,13 @@ public record HeldLayouts(StateTable table) {
     }
 
     /** A layout that is being called back. {@code gone} completes when it is off the record, and tells whether the client gave it up. */
-    public record Recall(Client client, FileId file, LayoutType type, StateId id, CompletableFuture<Boolean> gone) {}
+    public record Recall(
+            Client client,
+            FileId file,
+            LayoutType type,
+            StateId id,
+            List<ReferringCall> grantedBy,
+            CompletableFuture<Boolean> gone) {}
 
     /** A layout that is being taken away, as it was when that began. */
     public record Revocation(Client client, FileId file, StateId id, boolean isFenced) {}
@@ -110,7 +117,7 @@ public record HeldLayouts(StateTable table) {
         });
     }
 
-    public StateId grant(Client client, FileId file, LayoutType type, IoMode mode) {
+    public StateId grant(Client client, FileId file, LayoutType type, IoMode mode, List<ReferringCall> by) {
         return table.with(file, state -> {
             if (!state.isOpenBy(client, false) || client.hasEnded()) {
                 throw Status.BAD_STATEID.error(); // It was closed meanwhile, and nothing would end this layout.
@@ -120,6 +127,7 @@ public record HeldLayouts(StateTable table) {
                             () -> table.add(state, (boot, serial) -> new HeldLayout(client, file, boot, serial, type)));
             StateId id = layout.advance();
             layout.grantedAt.put(mode, id.sequence());
+            layout.grantedBy = by;
             return id;
         });
     }
@@ -162,6 +170,7 @@ public record HeldLayouts(StateTable table) {
                                 file,
                                 layout.type,
                                 layout.undeliveredAt == layout.sequence ? layout.id() : layout.advance(),
+                                layout.grantedBy,
                                 layout.gone()))
                         .toList());
     }

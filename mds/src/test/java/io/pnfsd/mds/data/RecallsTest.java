@@ -53,7 +53,7 @@ class RecallsTest {
                     return CompletableFuture.completedFuture(answer);
                 });
         open = new Opens(layouts.table()).open(client, FILE, "owner", new Share(Share.BOTH, 0));
-        var unused = layouts.grant(client, FILE, LayoutType.FLEX, IoMode.READ);
+        var unused = layouts.grant(client, FILE, LayoutType.FLEX, IoMode.READ, List.of());
         recalls.withdraw(List.of(FILE));
         assertThat(client.hasRevokedState()).isTrue();
     }

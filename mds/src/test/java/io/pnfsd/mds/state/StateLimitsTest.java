@@ -13,6 +13,7 @@ import io.pnfsd.nfs.wire.Status;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.List;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -51,10 +52,10 @@ class StateLimitsTest {
         for (int number = 1; number < MAX_STATES - 1; number++) {
             var unused = opens.open(greedy, new FileId(1, number), "", BOTH);
         }
-        StateId layout = layouts.grant(greedy, other, LayoutType.FILES, IoMode.READ);
+        StateId layout = layouts.grant(greedy, other, LayoutType.FILES, IoMode.READ, List.of());
 
         assertThatThrownBy(() -> opens.open(greedy, FILE, "new", BOTH)).hasMessage("NOSPC");
-        assertThatThrownBy(() -> layouts.grant(greedy, FILE, LayoutType.FILES, IoMode.READ))
+        assertThatThrownBy(() -> layouts.grant(greedy, FILE, LayoutType.FILES, IoMode.READ, List.of()))
                 .hasMessage("NOSPC");
         assertThatThrownBy(() -> lock(new Locks.Locker(open, "new"), 0)).hasMessage("NOSPC");
         assertThat(table.test(modest, opens.open(modest, FILE, "", BOTH))).isEqualTo(Status.OK);

@@ -10,6 +10,7 @@ import io.pnfsd.nfs.rpc.Credential;
 import io.pnfsd.nfs.rpc.RecordDecoder;
 import io.pnfsd.nfs.rpc.RpcConnection;
 import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.session.ReferringCall;
 import io.pnfsd.nfs.session.Session;
 import io.pnfsd.nfs.session.Slot;
 import io.pnfsd.nfs.wire.Bitmap;
@@ -58,6 +59,8 @@ public final class Compound implements Caller {
     private @Nullable Session session;
     private @Nullable Slot slot;
     private Slot.@Nullable Verdict verdict;
+    private int slotIndex;
+    private int sequence;
     private boolean cacheReply;
     private boolean wasSuspended;
 
@@ -99,6 +102,10 @@ public final class Compound implements Caller {
 
     public Client client() {
         return requireNonNull(session).client();
+    }
+
+    public ReferringCall asReferringCall() {
+        return new ReferringCall(requireNonNull(session).id(), slotIndex, sequence);
     }
 
     /** How many more bytes the reply may take. */
@@ -260,8 +267,8 @@ public final class Compound implements Caller {
             throw Status.SEQUENCE_POS.error();
         }
         Session named = server.clients().session(SessionId.decode(in));
-        int sequence = in.getInt();
-        int slotIndex = in.getInt();
+        sequence = in.getInt();
+        slotIndex = in.getInt();
         in.skip(Integer.BYTES); // The client's highest slot: we never take slots back.
         boolean cache = in.getBoolean();
         Slot chosen = named.slot(slotIndex);

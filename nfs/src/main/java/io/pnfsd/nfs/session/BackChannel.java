@@ -10,6 +10,7 @@ import io.pnfsd.nfs.xdr.XdrException;
 import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
 import java.time.Duration;
+import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -84,17 +85,18 @@ public final class BackChannel {
 
     /** Sends one callback operation. Its status is CB_PATH_DOWN if the client could not be asked. {@code result} reads the body of a success. */
     public synchronized CompletableFuture<Status> call(
-            int operation, Consumer<XdrOut> arguments, Consumer<XdrIn> result) {
+            int operation, List<ReferringCall> after, Consumer<XdrOut> arguments, Consumer<XdrIn> result) {
         if (!room.tryAcquire()) {
             return CompletableFuture.completedFuture(Status.CB_PATH_DOWN);
         }
-        CompletableFuture<Status> answer = last.thenCompose(previous -> send(operation, arguments, result))
+        CompletableFuture<Status> answer = last.thenCompose(previous -> send(operation, after, arguments, result))
                 .whenComplete((status, failure) -> room.release());
         last = answer;
         return answer;
     }
 
-    private CompletableFuture<Status> send(int operation, Consumer<XdrOut> arguments, Consumer<XdrIn> result) {
+    private CompletableFuture<Status> send(
+            int operation, List<ReferringCall> after, Consumer<XdrOut> arguments, Consumer<XdrIn> result) {
         RpcConnection current = connection;
         if (current == null) {
             return CompletableFuture.completedFuture(Status.CB_PATH_DOWN);
@@ -102,7 +104,7 @@ public final class BackChannel {
         Consumer<XdrOut> compound = out -> {
             out.putString("").putInt(minorVersion).putInt(0).putInt(2).putInt(CB_SEQUENCE);
             session.encode(out);
-            out.putInt(sequence.get()).putInt(0).putInt(0).putBoolean(false).putInt(0);
+            out.putInt(sequence.get()).putInt(0).putInt(0).putBoolean(false).putList(after, ReferringCall::encode);
             arguments.accept(out.putInt(operation));
         };
         return current.call(

@@ -134,10 +134,11 @@ public final class Client {
     }
 
     /** Sends a callback on any session that can carry it. */
-    public CompletableFuture<Status> callBack(int operation, Consumer<XdrOut> arguments, Consumer<XdrIn> result) {
+    public CompletableFuture<Status> callBack(
+            int operation, List<ReferringCall> after, Consumer<XdrOut> arguments, Consumer<XdrIn> result) {
         for (Session session : sessions) {
             if (session.backChannel().isUp()) {
-                return session.backChannel().call(operation, arguments, result);
+                return session.backChannel().call(operation, after, arguments, result);
             }
         }
         return CompletableFuture.completedFuture(Status.CB_PATH_DOWN);

@@ -251,11 +251,12 @@ class SessionTest {
     @Test
     void callbacksAreNumberedAndALostChannelIsReportedUntilItIsBoundAgain() throws IOException {
         Client client = clients.session(session).client();
-        assertThat(client.callBack(5, out -> {}, in -> {}).join().code()).isEqualTo(1);
+        assertThat(client.callBack(5, List.of(), out -> {}, in -> {}).join().code())
+                .isEqualTo(1);
 
         connection.close();
         until(() -> clients.session(session).backChannel().isLost());
-        assertThat(client.callBack(5, out -> {}, in -> {}).join()).isEqualTo(Status.CB_PATH_DOWN);
+        assertThat(client.callBack(5, List.of(), out -> {}, in -> {}).join()).isEqualTo(Status.CB_PATH_DOWN);
         connection = network.connect(address, 0, new Callbacks(), List.of());
         assertThat(sequenceFlags(1) & 1).isOne();
 
@@ -264,7 +265,8 @@ class SessionTest {
             out.putInt(3).putBoolean(false);
         }));
         assertThat(sequenceFlags(2)).isZero();
-        assertThat(client.callBack(5, out -> {}, in -> {}).join().code()).isEqualTo(2);
+        assertThat(client.callBack(5, List.of(), out -> {}, in -> {}).join().code())
+                .isEqualTo(2);
     }
 
     @Test
