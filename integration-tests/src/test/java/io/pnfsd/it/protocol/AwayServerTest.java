@@ -56,6 +56,17 @@ class AwayServerTest extends ProtocolFixture {
     }
 
     @Test
+    void aDelegationIsRecalledIfItsHolderCannotBeToldTheSize() throws IOException {
+        start(1);
+        Peer.OpenFile file = peer.openDelegated("file", Share.BOTH);
+        file.layout(LayoutType.FILES, IoMode.WRITE);
+        stop(0);
+
+        assertThatThrownBy(file::attributes).hasMessage("DELAY");
+        await().until(() -> peer.callbacks.received.contains(CallbackLog.CB_RECALL));
+    }
+
+    @Test
     void aFileThatIsEmptiedIsPlacedAnewAndItsOldBytesStayGone() throws IOException {
         start(1);
         Peer.OpenFile file = peer.open("file", Share.BOTH);

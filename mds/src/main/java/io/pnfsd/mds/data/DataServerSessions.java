@@ -129,8 +129,7 @@ public final class DataServerSessions {
     /** Any DS will do, as one that does not know the session says so at once. */
     private boolean answers(HostPort server) {
         return pool.all().stream()
-                .anyMatch(link -> link.isUp()
-                        && !link.isOverdue()
+                .anyMatch(link -> link.isResponsive()
                         && Few.map(link.addressesForClients(), HostPort::of).contains(server));
     }
 

@@ -77,13 +77,24 @@ public record Inspector(Inodes inodes, Intents intents, Pool pool, Orders orders
                             == asked.stripes().width();
                     Inode merged = merge(latest, findings, false);
                     transaction.remember(merged);
-                    if (!isExact) {
-                        requireNonNull(intents.of(inode.id())).wasEstimated = true;
-                    }
+
                     return new Estimate(merged, isExact);
                 }
             }
         }
+    }
+
+    /** Whether {@link #current} can be expected to succeed. It never waits. */
+    public boolean canTell(Inode inode) {
+        Storage storage = inode.storage();
+        return storage == null
+                || !storage.hasIntent()
+                || intents.isUnused(inode.id())
+                || Few.all(
+                        storage.columns(),
+                        column -> Few.any(
+                                storage.serving(column),
+                                copy -> pool.link(copy.server()).isResponsive()));
     }
 
     static boolean isSameEpoch(Storage asked, Inode latest) {

@@ -58,10 +58,7 @@ public final class Intents {
         volatile long stragglersBelow;
 
         /** The one client that has been let write, or {@link DataHandle#MDS}. */
-        volatile long writer = DataHandle.MDS;
-
-        /** Whether a size has been worked out without one of the DSs. */
-        volatile boolean wasEstimated;
+        long writer = DataHandle.MDS;
 
         /** Whether an NFS client has been let write. */
         volatile boolean hadClients;
@@ -251,12 +248,6 @@ public final class Intents {
     boolean isUnused(FileId file) {
         Intent intent = live.get(file);
         return intent != null && intent.cameWithFile && intent.writers.get() == 0 && !intent.doubtful;
-    }
-
-    /** Whether the size that a client has in its cache may be too small, as only the DSs know the true one. */
-    public boolean mayHaveWritesUnknownTo(long client, FileId file) {
-        Intent intent = live.get(file);
-        return intent != null && !isUnused(file) && (intent.writer != client || intent.doubtful || intent.wasEstimated);
     }
 
     /** For handles that cannot reach a DS yet. */

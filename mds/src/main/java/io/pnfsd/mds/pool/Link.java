@@ -202,6 +202,10 @@ public final class Link implements AutoCloseable {
         return sent != null && time.hasPassed(OVERDUE, sent);
     }
 
+    public boolean isResponsive() {
+        return isUp() && !isOverdue();
+    }
+
     public boolean isForgotten() {
         return state == AdminState.FORGOTTEN;
     }

@@ -1,9 +1,8 @@
 package io.pnfsd.mds.service;
 
 import io.pnfsd.mds.clients.Passes;
-import io.pnfsd.mds.data.Intents;
+import io.pnfsd.mds.data.Inspector;
 import io.pnfsd.mds.inode.Inode;
-import io.pnfsd.mds.inode.Inodes;
 import io.pnfsd.mds.state.Delegation;
 import io.pnfsd.mds.state.Delegations;
 import io.pnfsd.mds.tree.Place;
@@ -13,7 +12,7 @@ import io.pnfsd.nfs.xdr.XdrOut;
 import java.util.Optional;
 
 /** Decides whether an open comes with a delegation, and writes that part of OPEN's result. */
-record DelegationOffer(Delegations delegations, Inodes inodes, Intents intents, Passes passes) {
+record DelegationOffer(Delegations delegations, Inspector inspector, Passes passes) {
     private static final int NONE = 0;
     private static final int READ = 1;
     private static final int WRITE = 2;
@@ -62,7 +61,7 @@ record DelegationOffer(Delegations delegations, Inodes inodes, Intents intents, 
         // Linux truncates in the name of the user who got the delegation, and that name decides if set-id bits stay.
         boolean hidesWriter = kind == WRITE && opened.ownership().isSetId();
         // Linux keeps the delegation even if it never gets the size, as when the program is killed while a DS is away.
-        boolean mayMistakeSize = intents.mayHaveWritesUnknownTo(client.id(), opened.id());
+        boolean mayMistakeSize = !inspector.canTell(opened);
         return kind == NONE || hidesWriter || mayMistakeSize || !client.canBeCalledBack()
                 ? Optional.empty()
                 : delegations.grant(client, opened.id(), kind == WRITE, () -> unchanged(opened));
@@ -85,7 +84,9 @@ record DelegationOffer(Delegations delegations, Inodes inodes, Intents intents, 
 
     /** A rename or a removal since the lookup would never be reported to the holder. */
     private Optional<Long> unchanged(Inode opened) {
-        return inodes.peek(opened.id())
+        return inspector
+                .inodes()
+                .peek(opened.id())
                 .filter(now -> now.links() > 0
                         && now.stamps().changed().equals(opened.stamps().changed()))
                 .map(now -> now.stamps().change());

@@ -63,11 +63,7 @@ public final class MetadataRole implements Role {
                         files.opens(),
                         recalls.evictions(),
                         recalls,
-                        new DelegationOffer(
-                                delegations,
-                                data.access().inodes(),
-                                data.access().intents(),
-                                passes)));
+                        new DelegationOffer(delegations, data.inspector(), passes)));
         new CacheOperations(tree, caches).wrap(operations);
         mounts.wrap(operations);
         LayoutRefusals.wrap(operations);

@@ -117,6 +117,9 @@ public record FileActions(Tree tree, CacheChecks caches, Opens opens, DataPath d
         return delegations.current(client, place.id(), () -> {
             Inspector.Estimate estimate = data.inspector().estimate(tree.inode(place));
             if (!estimate.isExact() && opens.isOpenBy(client, place.id())) {
+                // If the program is killed meanwhile, a delegation would have Linux go on with the size that it had
+                // before.
+                delegations.delegations().recallAll(client, place.id()::equals);
                 throw Status.DELAY.error();
             }
             return estimate.inode();
