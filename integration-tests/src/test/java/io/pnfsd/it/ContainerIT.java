@@ -1,6 +1,6 @@
 package io.pnfsd.it;
 
-import static io.pnfsd.it.rig.Kernel.LINUX_6_1;
+import static io.pnfsd.it.rig.Kernel.LINUX_6_12;
 import static io.pnfsd.it.rig.Rig.MIB;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
@@ -59,7 +59,7 @@ class ContainerIT {
 
     private void writeStopAndRead(Map<String, GenericContainer<?>> servers) throws Exception {
         GenericContainer<?> mds = servers.get("mds");
-        Shell client = rig.shell(LINUX_6_1);
+        Shell client = rig.shell(LINUX_6_12);
         for (int i = 0; i < FILES; i++) {
             rig.randomFile("tree/" + i, FILE_BYTES);
         }

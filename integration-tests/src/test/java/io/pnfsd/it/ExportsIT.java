@@ -1,11 +1,13 @@
 package io.pnfsd.it;
 
 import static io.pnfsd.it.rig.Kernel.LINUX_6_1;
+import static io.pnfsd.it.rig.Kernel.LINUX_6_12;
 import static java.nio.charset.StandardCharsets.UTF_16;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pnfsd.it.rig.Cluster;
 import io.pnfsd.it.rig.DataFiles;
+import io.pnfsd.it.rig.Kernel;
 import io.pnfsd.it.rig.LongRunning;
 import io.pnfsd.it.rig.Partition;
 import io.pnfsd.it.rig.Report;
@@ -18,6 +20,8 @@ import java.nio.file.Path;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 /** A kernel gets what the exports file and the mode bits allow, and no more. */
 @LongRunning
@@ -107,22 +111,19 @@ class ExportsIT {
             for fd in 5 6; do piece if=early oflag=direct >&$fd; done
             """;
 
-    /**
-     * Each call fails on a DS, and then waits for the MDS. Linux 6.1 loses the error of a direct call that a flex DS has
-     * refused, and returns a count of 0. To dd, that is the end of its input or a full disk.
-     */
+    /** Each call fails on a DS, and then waits for the MDS. */
     private static final String TRY_HELD_FILES = """
             pids=
             attempt() {
                 local before=$(errors $1)
-                refused "Permission denied${3:+|$3}" eval "$2" &
+                refused 'Permission denied' eval "$2" &
                 pids+=" $!"
                 until [ "$(errors $1)" -gt $before ]; do sleep 0.1; done
             }
             attempt READ 'piece iflag=direct <&3 >>/run/read'
-            attempt READ 'piece iflag=direct <&4 | tee -a /run/read | cmp - early' 'EOF on - which is empty'
+            attempt READ 'piece iflag=direct <&4 >>/run/read'
             attempt WRITE 'piece if=late oflag=direct >&5'
-            attempt WRITE 'piece if=late oflag=direct >&6' 'No space left'
+            attempt WRITE 'piece if=late oflag=direct >&6'
             """;
 
     @RegisterExtension
@@ -169,6 +170,52 @@ class ExportsIT {
         assertThat(report.get("owner-reads")).isEqualTo("mine");
         assertThat(report.get("root-reads")).isEqualTo("mine");
         assertThat(report.get("other-reads")).isEqualTo("ours");
+    }
+
+    @ParameterizedTest
+    @CsvSource({"LINUX_6_1, /data", "LINUX_6_12, /srv/share"})
+    void aLoneRootIsTheServersRootAndKeepsItsPath(Kernel kernel, String path) throws Exception {
+        rig.clusterExporting(path + " 192.0.2.0/24(rw,fsid=0,insecure,no_root_squash)")
+                .start();
+
+        Report report = rig.run(kernel, FUNCTIONS + "path=" + path + "\n" + """
+                first=$(cut -d / -f 2 <<<$path)
+                attach /
+                mkdir /mnt/claim
+                echo text >/mnt/claim/file
+                # The first name of the path must not lead a program to the volume.
+                rm -rf /mnt/$first/*
+                test ! -e /mnt/$first
+                test ! -L /mnt/$first
+                umount /mnt
+
+                attach /claim
+                report folder "$(ls /mnt)"
+                umount /mnt
+
+                mkdir /run/{1,2,3,4}
+                for i in 1 2 3 4; do mount -t nfs -o vers=4.2,retry=0 $mds:$path/claim /run/$i & done
+                wait
+                report together "$(cat /run/{1,2,3,4}/file | xargs)"
+                umount /run/{1,2,3,4}
+
+                attach $path
+                test ! -L /mnt/$first
+                report whole "$(ls -A /mnt)"
+                umount /mnt
+
+                attach /
+                test ! -e /mnt/$first
+                refused 'Permission denied' as_user 1000 mkdir /mnt/$first
+                mkdir /mnt/$first
+                report own "$(ls /mnt | xargs)/$(ls /mnt/$first)"
+                umount /mnt
+                """);
+
+        assertThat(report.get("folder")).isEqualTo("file");
+        assertThat(report.get("together")).isEqualTo("text text text text");
+        assertThat(report.get("whole")).isEqualTo("claim");
+        assertThat(report.get("own")).isEqualTo("claim " + Path.of(path).getName(0) + "/");
     }
 
     @Test
@@ -252,7 +299,7 @@ class ExportsIT {
     /** The client is cut off from the MDS, so it keeps its layouts, and only the DSs can have refused it. */
     @Test
     void aReloadEndsTheUseOfLayoutsThatAClientHolds() throws Exception {
-        Shell client = rig.shell(LINUX_6_1);
+        Shell client = rig.shell(LINUX_6_12);
         Cluster cluster = rig.clusterExporting(Cluster.OPEN_EXPORT + "/mirrored -maproot=0:0 192.0.2.100\n");
         cluster.mds().set("--lease", "600"); // Or its end could be what fences the client.
         cluster.start();

@@ -32,7 +32,7 @@ class FloodIT {
 
     @Test
     void clientsAndCommandsGoOn() throws Exception {
-        Cluster cluster = rig.cluster("-m", "3");
+        Cluster cluster = rig.cluster("-m", "3").withParallelWrites();
         Node mds = cluster.mds();
         Node ds = cluster.dataServers().get(0);
         List<Node> flooded = List.of(mds, ds, cluster.zookeeper());

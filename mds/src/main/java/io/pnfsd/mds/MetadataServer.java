@@ -3,13 +3,13 @@ package io.pnfsd.mds;
 import static java.util.Objects.requireNonNull;
 
 import io.pnfsd.cluster.address.BindAddresses;
-import io.pnfsd.cluster.address.HostPort;
 import io.pnfsd.cluster.control.AdminCalls;
 import io.pnfsd.cluster.control.ControlService;
 import io.pnfsd.cluster.control.MonitorCalls;
 import io.pnfsd.cluster.identity.NodeDirectory;
 import io.pnfsd.cluster.identity.Secret;
 import io.pnfsd.cluster.membership.ClusterRegistry;
+import io.pnfsd.cluster.membership.ZooKeeperAddress;
 import io.pnfsd.cluster.monitor.MonitorPort;
 import io.pnfsd.cluster.monitor.ProtocolMetrics;
 import io.pnfsd.cluster.node.Lifetime;
@@ -20,11 +20,13 @@ import io.pnfsd.cluster.store.WatchedStore;
 import io.pnfsd.cluster.store.WitnessedStore;
 import io.pnfsd.cluster.text.Printable;
 import io.pnfsd.layout.LayoutType;
+import io.pnfsd.mds.admin.AclAdministration;
 import io.pnfsd.mds.admin.Administration;
 import io.pnfsd.mds.admin.ClientAdministration;
 import io.pnfsd.mds.admin.ExportsAdministration;
 import io.pnfsd.mds.admin.ExportsReloader;
 import io.pnfsd.mds.admin.Fsck;
+import io.pnfsd.mds.admin.Health;
 import io.pnfsd.mds.admin.NodeAdministration;
 import io.pnfsd.mds.admin.SnapshotAdministration;
 import io.pnfsd.mds.admin.VolumeAdministration;
@@ -41,6 +43,8 @@ import io.pnfsd.mds.data.DataPath;
 import io.pnfsd.mds.data.DataServerQuestions;
 import io.pnfsd.mds.data.Filler;
 import io.pnfsd.mds.data.Intents;
+import io.pnfsd.mds.data.KernelPolicy;
+import io.pnfsd.mds.data.ParallelWrites;
 import io.pnfsd.mds.data.Recalls;
 import io.pnfsd.mds.data.RollbackReview;
 import io.pnfsd.mds.exports.ExportsSource;
@@ -53,11 +57,14 @@ import io.pnfsd.mds.names.SystemResolver;
 import io.pnfsd.mds.namespace.ExtendedAttributes;
 import io.pnfsd.mds.namespace.Namespace;
 import io.pnfsd.mds.nfs3.Nfs3Server;
+import io.pnfsd.mds.peers.LocalUsers;
 import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.pool.ListedServer;
 import io.pnfsd.mds.pool.Membership;
 import io.pnfsd.mds.pool.NetworkWire;
 import io.pnfsd.mds.pool.Pool;
+import io.pnfsd.mds.pool.PoolReloader;
+import io.pnfsd.mds.pool.PoolSource;
 import io.pnfsd.mds.pool.Roster;
 import io.pnfsd.mds.pool.Terms;
 import io.pnfsd.mds.repair.Repairs;
@@ -109,20 +116,20 @@ public final class MetadataServer {
     /**
      * What {@code pnfsd mds} is told.
      *
-     * @param listed the {@code -p} list, or nothing to use every DS that registers
      * @param layout the layout type at mirror level 1
      * @param rootMode the permission bits of a new volume's root
      */
     public record Settings(
             Path directory,
-            List<HostPort> zooKeeper,
+            ZooKeeperAddress zooKeeper,
             Secret secret,
             ExportsSource exports,
             BindAddresses addresses,
             int port,
-            List<ListedServer> listed,
+            PoolSource pool,
             int mirrorLevel,
             LayoutType layout,
+            ParallelWrites parallelWrites,
             Duration lease,
             int rootMode,
             Healing healing,
@@ -154,8 +161,9 @@ public final class MetadataServer {
 
     /** Returns once the ports are open, or else after a moment: the NFS port waits for a DS, though not for ZooKeeper. */
     public static Lifetime start(Settings settings) throws IOException {
-        checkPaths(settings, settings.exports().table().paths());
-        Roster roster = new Roster(settings.listed());
+        List<ListedServer> listed = settings.pool().read();
+        Roster.check(listed, settings.exports().table().paths(), settings.mirrorLevel());
+        Roster roster = new Roster(listed);
         return Lifetime.start(lifetime -> {
             NodeDirectory directory = lifetime.own(NodeDirectory.open(settings.directory(), NodeDirectory.Kind.MDS));
             boolean fresh = directory.clusterId().isEmpty();
@@ -171,10 +179,6 @@ public final class MetadataServer {
             serve(settings, roster, cluster, store, lifetime);
             return lifetime;
         });
-    }
-
-    private static void checkPaths(Settings settings, List<String> paths) {
-        Roster.check(settings.listed(), paths, settings.mirrorLevel());
     }
 
     private static void serve(Settings settings, Roster roster, UUID cluster, DiskStore disk, Lifetime lifetime)
@@ -254,11 +258,15 @@ public final class MetadataServer {
                 new Delegations(states), evictions, data.attributes(), time::nanos, settings.lease());
         Passes passes = new Passes(volumes, names::of, inodes, pool, recalls);
         Actions actions = Actions.of(tree, new LocalChanges(namespace, extendedAttributes, data), recalls, caches::of);
+        var kernels = new KernelPolicy(settings.parallelWrites());
         var version4 = new OperationMeters(Nfs.VERSION);
         var version3 = new OperationMeters(Procedure3.VERSION);
         List<RpcProgram> programs = List.of(
                 new NfsProgram(
-                        new MetadataRole(cluster, actions, extendedAttributes, passes), clients, workers, version4),
+                        new MetadataRole(cluster, actions, extendedAttributes, passes, kernels),
+                        clients,
+                        workers,
+                        version4),
                 new Nfs3Server(actions, workers, version3, time),
                 new MountServer(actions, volumes, new MountList(store), workers, time));
 
@@ -267,11 +275,17 @@ public final class MetadataServer {
         ControlService forCommands = new ControlService(controlWorkers);
         forCommands.refuseWhile(
                 terms::obstacle,
-                Set.of(AdminCalls.STATUS, AdminCalls.CHANGE_NODE, AdminCalls.NODE, MonitorCalls.PAGE_LINK));
+                Set.of(
+                        AdminCalls.STATUS,
+                        AdminCalls.HEALTH,
+                        AdminCalls.CHANGE_NODE,
+                        AdminCalls.NODE,
+                        MonitorCalls.PAGE_LINK));
         var checkpoints = new Checkpoints(disk, settings.directory(), cluster, time);
         checkpoints.addTo(forCommands);
         new Fsck(volumes, survey).addTo(forCommands);
-        new NodeAdministration(volumes, pool, survey, repairs, registry, inodes.tick()).addTo(forCommands);
+        var forNodes = new NodeAdministration(volumes, pool, survey, repairs, registry, clients, inodes.tick());
+        forNodes.addTo(forCommands);
         var forVolumes =
                 new VolumeAdministration(volumes, pool, repairs, survey, scrubber, restores, caches, registry, disk);
         forVolumes.addTo(forCommands);
@@ -280,16 +294,22 @@ public final class MetadataServer {
                 new ShareKeys(store, settings.secret(), cluster)));
         new SnapshotAdministration(forVolumes, snapshots, sharing, settings.secret()).addTo(forCommands);
         new Administration(forVolumes, namespace, data).addTo(forCommands);
-        var reloader =
-                new ExportsReloader(settings.exports(), volumes, names, passes, paths -> checkPaths(settings, paths));
+        new AclAdministration(forVolumes, store, inodes).addTo(forCommands);
+        new Health(forVolumes, data).addTo(forCommands);
+        var reloader = new ExportsReloader(
+                settings.exports(),
+                volumes,
+                names,
+                passes,
+                new PoolReloader(settings.pool(), settings.mirrorLevel(), pool, volumes, registry));
         new ExportsAdministration(volumes, names, reloader).addTo(forCommands);
-        var forClients = new ClientAdministration(clients, states, evictions, passes);
+        var forClients = new ClientAdministration(clients, states, evictions, passes, kernels, volumes);
         forClients.addTo(forCommands);
         var protocols = new ProtocolMetrics(List.of(version4, version3), nrvLoops.meters());
         var monitor = new MetadataMonitor(
                 new MetadataMonitor.Parts(settings.directory(), watched, forVolumes, forClients, protocols),
                 settings.secret());
-        monitor.addTo(forCommands);
+        monitor.addTo(forCommands, settings.addresses(), settings.port());
         monitor.startChores(lifetime, lull);
         MonitorPort.open(monitor, monitor.statusPage(), settings.addresses(), settings.port(), lifetime);
         for (InetSocketAddress address : settings.addresses().sockets(ControlService.portFor(settings.port()))) {
@@ -297,11 +317,12 @@ public final class MetadataServer {
         }
 
         lifetime.own(new Chore("witnessing", Duration.ofSeconds(1), store::storeWitnessed));
+        var localUsers = new LocalUsers(new SystemResolver());
         Lifetime serving = lifetime.own(new Lifetime());
         Opening opening = () -> {
             grace.begin(() -> data.fences().raiseWhereUp(intents.inherited()));
             for (InetSocketAddress address : settings.addresses().sockets(settings.port())) {
-                network.listen(address, programs);
+                network.listen(address, programs, localUsers);
             }
             serving.own(new Chore("reloading the exports", CHORE_PAUSE, reloader::reloadIfAsked));
             serving.own(new Chore("ending backups", Duration.ofSeconds(10), checkpoints::dropAbandoned));
@@ -310,7 +331,10 @@ public final class MetadataServer {
             serving.own(new Chore("ending passes", Duration.ofSeconds(1), passes::sweep));
             serving.own(new Chore("recalling delegations", Duration.ofSeconds(1), recalls::sweep));
             serving.own(new Chore("ending the grace period", CHORE_PAUSE, grace::endIfDue));
-            serving.own(new Chore("following data servers", Duration.ofSeconds(1), data.devices()::withdrawMoved));
+            serving.own(new Chore("following data servers", Duration.ofSeconds(1), () -> {
+                data.devices().withdrawMoved();
+                forNodes.withdrawDevices();
+            }));
             serving.own(new Chore("ending write intents", CHORE_PAUSE, data.sealer()::sealIdle));
             serving.own(new Chore("freeing removed files", CHORE_PAUSE, lull, () -> {
                 data.reaper().reap();

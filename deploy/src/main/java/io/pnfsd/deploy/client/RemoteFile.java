@@ -13,9 +13,11 @@ import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nfs.xdr.XdrException;
 import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
+import io.pnfsd.nrv.acl.Acl;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /** A file or directory that exists on a server, and the operations on it. Refusals are thrown as {@link NfsException}. */
@@ -23,10 +25,16 @@ public final class RemoteFile {
     /** One name in a directory. */
     public record Listed(Name name, Stat stat) {}
 
-    private record Page(List<Listed> entries, long cookie, long verifier, boolean last) {}
+    /** An entry comes without attributes if the server would have had to wait for them. */
+    private record Entry(Name name, Optional<Stat> stat) {}
+
+    private record Page(List<Entry> entries, long cookie, long verifier, boolean last) {}
 
     private static final int PAGE_BYTES = 256 << 10;
     private static final int MAX_LINK_BYTES = 4096;
+
+    /** Not an {@link Attribute}, as only other servers have it. */
+    private static final Bitmap ACL = new Bitmap(1L << 12, 0);
 
     private final Mount mount;
     private final @Nullable RemoteFile parent;
@@ -70,8 +78,19 @@ public final class RemoteFile {
 
     /** Null if this directory has no such name. */
     public @Nullable RemoteFile lookUp(Name name) throws IOException {
+        return lookUp(Request.at(handle), name);
+    }
+
+    /** For the root: the first name of a path, which may be that of the volume that is the root. */
+    public @Nullable RemoteFile lookUpFirst(Name name) throws IOException {
+        return lookUp(new Request().add(Op.PUTROOTFH), name);
+    }
+
+    private @Nullable RemoteFile lookUp(Request here, Name name) throws IOException {
         try {
-            return fetch(mount, this, Request.at(handle).add(Op.LOOKUP, name::encode));
+            RemoteFile found = fetch(mount, this, here.add(Op.LOOKUP, name::encode));
+            // Such a link is no entry. It only shows a kernel the way to a volume.
+            return found.stat.isLink() && found.stat.links() == 0 ? null : found;
         } catch (NfsException e) {
             if (e.status() == Status.NOENT) {
                 return null;
@@ -85,7 +104,12 @@ public final class RemoteFile {
         Page page = new Page(List.of(), 0, 0, false);
         while (!page.last()) {
             page = pageAfter(page);
-            entries.addAll(page.entries());
+            for (Entry entry : page.entries()) {
+                Optional<Stat> stat = entry.stat().isPresent()
+                        ? entry.stat()
+                        : Optional.ofNullable(lookUp(entry.name())).map(RemoteFile::stat);
+                stat.ifPresent(found -> entries.add(new Listed(entry.name(), found)));
+            }
         }
         return entries;
     }
@@ -102,11 +126,11 @@ public final class RemoteFile {
             XdrIn in = reply.next(Op.READDIR);
             long verifier = in.getLong();
             long cookie = previous.cookie();
-            List<Listed> entries = new ArrayList<>();
+            List<Entry> entries = new ArrayList<>();
             while (in.getBoolean()) {
                 cookie = in.getLong();
                 // A Name is never "..", and has no slash.
-                entries.add(new Listed(Name.decode(in), Stat.decode(in)));
+                entries.add(new Entry(Name.decode(in), Stat.decodeIfWhole(in)));
             }
             boolean last = in.getBoolean();
             if (!last && cookie == previous.cookie()) {
@@ -114,6 +138,21 @@ public final class RemoteFile {
             }
             return new Page(entries, cookie, verifier, last);
         });
+    }
+
+    public Acl acl() throws IOException {
+        try {
+            return mount.call(Request.at(handle).add(Op.GETATTR, ACL::encode), reply -> {
+                XdrIn in = reply.next(Op.GETATTR);
+                return Bitmap.decode(in).isEmpty() ? Acl.NONE : Acl.ofNfs4(in.getOpaque(in.remaining()));
+            });
+        } catch (NfsException e) {
+            return switch (e.status()) {
+                case ATTRNOTSUPP -> Acl.NONE;
+                case ACCESS, PERM -> Acl.UNKNOWN;
+                default -> throw e;
+            };
+        }
     }
 
     public byte[] readLink() throws IOException {

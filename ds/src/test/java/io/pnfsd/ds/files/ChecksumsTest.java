@@ -63,6 +63,19 @@ class ChecksumsTest {
     }
 
     @Test
+    void checksumsThatAreMadeAfterACrashOutliveTheNext() throws IOException {
+        replica.write(0, BLOCK, 2);
+        replica.restart();
+        replica.seal();
+        replica.runBackground("making checksums");
+        replica.restart();
+        replica.runBackground("making checksums");
+
+        replica.file().rot(PIECE);
+        assertThat(replica.scrub()).isEqualTo(ScrubTask.Verdict.DAMAGED);
+    }
+
+    @Test
     void aBlockThatCouldNotBeReadIsRegainedOnceItCan() throws IOException {
         replica.file().unreadable.add(0L);
         assertLost(0);

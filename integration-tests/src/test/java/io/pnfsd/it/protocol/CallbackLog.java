@@ -5,6 +5,7 @@ import io.pnfsd.nfs.rpc.Call;
 import io.pnfsd.nfs.rpc.RpcProgram;
 import io.pnfsd.nfs.wire.Attribute;
 import io.pnfsd.nfs.wire.Bitmap;
+import io.pnfsd.nfs.wire.Status;
 import io.pnfsd.nfs.xdr.XdrOut;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
@@ -21,6 +22,12 @@ final class CallbackLog implements RpcProgram {
     /** The size that it claims for any file, with changes that it has not yet written. */
     static final long CACHED_SIZE = 12345;
 
+    /** How many the last callback has named. */
+    volatile int referringCalls;
+
+    /** What it answers. */
+    volatile Status answer = Status.OK;
+
     final List<Integer> received = new CopyOnWriteArrayList<>();
 
     @Override
@@ -35,16 +42,19 @@ final class CallbackLog implements RpcProgram {
 
     @Override
     public void serve(Call call) {
-        call.arguments().skip(56); // The compound's header and its CB_SEQUENCE.
+        call.arguments().skip(52); // The compound's header, and its CB_SEQUENCE up to the referring calls.
+        referringCalls = call.arguments().getInt();
+        call.arguments().skip(28 * referringCalls);
         int operation = call.arguments().getInt();
+        int status = answer.code();
         XdrOut out = call.result()
-                .putInt(0)
+                .putInt(status)
                 .putString("")
                 .putInt(2)
                 .putInt(11)
                 .putInt(0)
                 .putFixed(new byte[32]);
-        out.putInt(operation).putInt(0);
+        out.putInt(operation).putInt(status);
         if (operation == CB_GETATTR) {
             Bitmap.of(Attribute.CHANGE, Attribute.SIZE).encode(out);
             out.putNested(values -> values.putLong(-1).putLong(CACHED_SIZE));

@@ -11,6 +11,7 @@ import io.pnfsd.layout.IoMode;
 import io.pnfsd.layout.LayoutType;
 import io.pnfsd.mds.state.Share;
 import io.pnfsd.nfs.wire.Op;
+import io.pnfsd.nfs.wire.WriteResult;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.attribute.FileTime;
@@ -153,6 +154,15 @@ class DataPathTest extends ProtocolFixture {
     }
 
     @Test
+    void theMdsTakesAllOfAWriteThatCrossesAStripeUnit() throws IOException {
+        start(1);
+        WriteResult result = peer.open("file", Share.BOTH).throughMds().write(MIB - 3, "abcdef");
+        assertThat(result.count()).isEqualTo(6);
+        assertThat(result.stable()).isFalse();
+        assertThat(read("file", MIB - 4, 9)).isEqualTo(".abcdef|");
+    }
+
+    @Test
     void aDataServerTellsAHoleFromTheEnd() throws IOException {
         start(1);
         Peer.OpenFile file = peer.open("file", Share.BOTH);
@@ -244,6 +254,17 @@ class DataPathTest extends ProtocolFixture {
         assertThatThrownBy(kept::attributes).hasMessage("STALE");
         await().until(() -> cluster.dataFiles().isEmpty());
         await().until(() -> cluster.status().dataServers().stream().allMatch(server -> server.usedBytes() == 0));
+    }
+
+    @Test
+    void aLinuxThatMayMiscountAResentWriteNeverHasToResendOne() throws IOException {
+        start(2);
+        assertThat(Peer.join(cluster, "Linux NFSv4.2 host")
+                        .open("file", Share.BOTH)
+                        .throughMds()
+                        .write(0, "abc")
+                        .stable())
+                .isTrue();
     }
 
     @Test

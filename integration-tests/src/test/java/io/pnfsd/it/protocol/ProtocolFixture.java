@@ -42,7 +42,15 @@ abstract class ProtocolFixture {
 
     @AfterEach
     void stop() {
-        cluster.close();
+        if (cluster != null) {
+            cluster.close();
+        }
+    }
+
+    /** Stops a DS, and skips the time for which requests wait for one that has only just gone. */
+    void stop(int k) {
+        cluster.stopDataServer(k);
+        cluster.skip(Duration.ofSeconds(3));
     }
 
     /** Writes through the MDS, durably. */

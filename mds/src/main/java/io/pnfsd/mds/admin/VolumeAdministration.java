@@ -15,6 +15,7 @@ import io.pnfsd.mds.exports.ExportPath;
 import io.pnfsd.mds.pool.Link;
 import io.pnfsd.mds.pool.Pool;
 import io.pnfsd.mds.repair.Repairs;
+import io.pnfsd.mds.restore.LostAcls;
 import io.pnfsd.mds.restore.Restores;
 import io.pnfsd.mds.scrub.Scrubber;
 import io.pnfsd.mds.survey.Survey;
@@ -119,6 +120,14 @@ public record VolumeAdministration(
         return store.isFull() ? Optional.of("the metadata server's disk is full") : pool.problem(volume);
     }
 
+    /** Why some exported volume cannot be written, if one cannot. */
+    public Optional<String> firstProblem() {
+        return volumes.all().stream()
+                .filter(volume -> volumes.exported(volume.number()) != null)
+                .flatMap(volume -> problem(volume).map(why -> volume.path() + " cannot be written: " + why).stream())
+                .findFirst();
+    }
+
     /** It reads the index entry of each degraded file. */
     public AdminCalls.VolumeStatus status(Volume volume) {
         Restores.Progress progress = restores.progress(volume);
@@ -135,9 +144,11 @@ public record VolumeAdministration(
                 volume.number(),
                 exported,
                 progress.restore(),
-                Stream.concat(
+                Stream.of(
                                 cache.map(CacheVolume::warnings).orElse(progress.warnings()).stream(),
+                                new LostAcls(store).warning(volume).stream(),
                                 new ScrubWarnings(scrubber, survey).warning(volume).stream())
+                        .flatMap(warnings -> warnings)
                         .toList(),
                 volume.isCache() ? null : survey.obstacleToRepair(volume).orElse(null),
                 scrubber.scrubs(volume),

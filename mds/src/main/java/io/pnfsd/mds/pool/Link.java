@@ -27,8 +27,10 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ExecutionException;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.Semaphore;
+import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
@@ -62,6 +64,9 @@ public final class Link implements AutoCloseable {
 
     /** For this long after a DS was last heard, requests wait for it rather than go on without it. */
     private static final Duration PATIENCE = Duration.ofSeconds(3);
+
+    /** A DS answers a heartbeat from memory, so one that takes this long has probably frozen or been cut off. */
+    private static final Duration OVERDUE = Duration.ofSeconds(2);
 
     /** Each try on a failing disk would disturb the file's writers anew. */
     private static final Duration SHUNNED = Duration.ofMinutes(1);
@@ -98,6 +103,7 @@ public final class Link implements AutoCloseable {
     private volatile long lastInServiceNanos;
     private volatile long nextAttemptNanos;
     private volatile long shunnedUntilNanos;
+    private volatile @Nullable Long beatSentNanos;
     private volatile boolean replaced;
     private volatile boolean beatIsDue;
     private String lastProblem = "";
@@ -189,6 +195,16 @@ public final class Link implements AutoCloseable {
     public boolean isUpFor(Duration length) {
         Connected current = connected;
         return current != null && isUp() && time.hasPassed(length, current.sinceNanos());
+    }
+
+    /** Whether it has left a heartbeat unanswered for a while. It may not count as down yet. */
+    public boolean isOverdue() {
+        Long sent = beatSentNanos;
+        return sent != null && time.hasPassed(OVERDUE, sent);
+    }
+
+    public boolean isResponsive() {
+        return isUp() && !isOverdue();
     }
 
     public boolean isForgotten() {
@@ -290,6 +306,21 @@ public final class Link implements AutoCloseable {
         }
     }
 
+    /** Like {@link #await}, but throws DELAY once the DS {@link #isOverdue}. The call goes on. */
+    public <T> T awaitUnlessOverdue(CompletableFuture<T> answer) {
+        while (!answer.isDone()) {
+            if (isOverdue()) {
+                throw Status.DELAY.error();
+            }
+            try {
+                Uninterruptibles.getUninterruptibly(answer, Duration.ofMillis(100));
+            } catch (ExecutionException | TimeoutException e) {
+                // A failure is thrown below.
+            }
+        }
+        return await(answer);
+    }
+
     /** The data files that the DS has reported as failing since this was last called. */
     public List<Fault> takeFaults() {
         List<Fault> taken = new ArrayList<>();
@@ -309,6 +340,11 @@ public final class Link implements AutoCloseable {
         replaced = false;
         lastHeardNanos = time.nanos();
         nextAttemptNanos = time.nanos();
+    }
+
+    /** {@code -p} now names another of its addresses. */
+    void reorder(List<InetSocketAddress> sameAddresses) {
+        addresses = sameAddresses;
     }
 
     void setState(AdminState newState) {
@@ -406,6 +442,7 @@ public final class Link implements AutoCloseable {
         try {
             DataCalls.Space before = space.get();
             Briefing told = briefing.apply(this);
+            beatSentNanos = time.nanos();
             DataCalls.Pulse pulse = Blocking.join(context.terms().send(this, wire, DataCalls.HEARTBEAT, told));
             verbosity = told.verbosity();
             served = pulse.served();
@@ -419,6 +456,8 @@ public final class Link implements AutoCloseable {
         } catch (IOException e) {
             wire.close();
             throw e;
+        } finally {
+            beatSentNanos = null;
         }
     }
 

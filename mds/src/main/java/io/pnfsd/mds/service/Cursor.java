@@ -5,8 +5,10 @@ import io.pnfsd.mds.tree.Place;
 import io.pnfsd.mds.volume.Volume;
 import io.pnfsd.nfs.compound.Compound;
 import io.pnfsd.nfs.session.Client;
+import io.pnfsd.nfs.wire.Op;
 import io.pnfsd.nfs.wire.StateId;
 import io.pnfsd.nfs.wire.Status;
+import io.pnfsd.nfs.xdr.XdrIn;
 import io.pnfsd.nfs.xdr.XdrOut;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
@@ -23,6 +25,12 @@ final class Cursor {
     @Nullable
     CompletableFuture<Namespace.Created> making;
 
+    /** A PUTFH has left its failure to the LAYOUTGET behind it. See {@link LayoutRefusals}. */
+    boolean handleWasRefused;
+
+    /** Whether the current file handle is the one that PUTROOTFH has set. */
+    boolean followsPutRoot;
+
     Cursor(Compound compound) {
         this.compound = compound;
     }
@@ -33,6 +41,16 @@ final class Cursor {
 
     Client client() {
         return compound.client();
+    }
+
+    /** Looks past an operation whose arguments have been read, and leaves {@code rest} as it was. */
+    Op nextOperation(XdrIn rest) {
+        int start = rest.position();
+        Op next = compound.isLastOperation() || rest.remaining() < Integer.BYTES
+                ? Op.ILLEGAL
+                : Op.of(rest.getInt(), compound.minorVersion());
+        rest.rewind(start);
+        return next;
     }
 
     Place current() {
@@ -60,6 +78,7 @@ final class Cursor {
         current = place;
         currentState = null;
         making = null;
+        followsPutRoot = false;
     }
 
     void save() {
@@ -70,6 +89,7 @@ final class Cursor {
     void restore() {
         current = saved();
         currentState = savedState;
+        followsPutRoot = false;
     }
 
     /** Writes a stateid that an operation has made, which later ones may refer to. */
