@@ -1,5 +1,6 @@
 package io.pnfsd.ds.checksum;
 
+import com.google.common.primitives.Ints;
 import com.google.common.primitives.Longs;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
@@ -206,6 +207,7 @@ public final class ChecksummedFile implements VerifiedFile {
             throw new IOException("a sync of " + sums.name + " has just failed");
         }
         int[] expected = table.get(first, found.length);
+        boolean makesSome = Ints.contains(expected, BlockChecksum.UNKNOWN);
         List<Extent> damaged = new ArrayList<>();
         for (int i = 0; i < found.length; i++) {
             expected[i] = expected[i] == BlockChecksum.UNKNOWN ? found[i] : expected[i];
@@ -214,6 +216,9 @@ public final class ChecksummedFile implements VerifiedFile {
             }
         }
         table.set(first, expected);
+        if (makesSome) {
+            disk.saveSoon(sums); // No later than the commit that takes their region off the queue.
+        }
         if (!damaged.isEmpty()) {
             noteFailed(damaged);
             throw new DamageException(sums.name, Extent.covering(damaged), cause);
