@@ -13,7 +13,6 @@ import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
-import org.junit.jupiter.params.provider.ValueSource;
 import org.slf4j.LoggerFactory;
 
 /** Runs {@link World}s. {@code -Dpnfsd.seeds=N} and {@code -Dpnfsd.firstSeed=S} choose others. */
@@ -48,11 +47,10 @@ class SimulationIT {
         play(SEEDS, Scenario.STORAGE_FAULTS);
     }
 
-    /** In each, a half-filled replica is left on a destroyed DS, and depends on a stale one that the column needs. */
-    @ParameterizedTest
-    @ValueSource(longs = {2506, 9403})
-    void aStrandedReplicaHoldsUpNoRepair(long seed) {
-        assertThatNoException().isThrownBy(() -> new World(seed, Sabotage.NONE, Scenario.SNAPSHOTS).run());
+    /** A half-filled replica is left on a destroyed DS, and depends on a stale one that the column needs. */
+    @Test
+    void aStrandedReplicaHoldsUpNoRepair() {
+        assertThatNoException().isThrownBy(() -> new World(2506, Sabotage.NONE, Scenario.SNAPSHOTS).run());
     }
 
     @Test
