@@ -53,16 +53,17 @@ class UnequalMirrorsTest extends ProtocolFixture {
     private Peer.OpenFile writeFiveMibOfWhichOneFits(String name) throws IOException {
         Peer.OpenFile file = peer.open(name, Share.BOTH);
         List<Peer.Io> mirrors = file.layout(LayoutType.FLEX, IoMode.WRITE).servers();
+        // A second writer has the mirrors compared, as a refusal would. It comes first, as a full DS leaves it no
+        // layout.
+        Peer.OpenFile other = Peer.join(cluster, name).open(name, Share.BOTH);
+        other.grant(LayoutType.FLEX, IoMode.WRITE);
+        other.close();
         for (int mirror = 0; mirror < mirrors.size(); mirror++) {
             int mibs = cluster.serverOf(name, 0, mirror) == tight ? 1 : 5;
             for (int mib = 0; mib < mibs; mib++) {
                 mirrors.get(mirror).write((long) mib * MIB, PIECE);
             }
         }
-        // A second writer has the mirrors compared, as a refusal would.
-        Peer.OpenFile other = Peer.join(cluster, name).open(name, Share.BOTH);
-        other.grant(LayoutType.FLEX, IoMode.WRITE);
-        other.close();
         return file;
     }
 
